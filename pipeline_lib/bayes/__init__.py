@@ -1,0 +1,1 @@
+"""Bayesian lognormal mixtures (Lubrano and Ndoye, 2011)."""

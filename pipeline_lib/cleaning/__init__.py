@@ -1,0 +1,1 @@
+"""Redistribution of rounded incomes, trimming and normalisation."""

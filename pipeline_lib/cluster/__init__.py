@@ -1,0 +1,1 @@
+"""The Dask cluster and the batches of replications that run on it."""

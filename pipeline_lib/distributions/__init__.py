@@ -1,0 +1,1 @@
+"""Single parametric families of income distributions."""

@@ -1,0 +1,1 @@
+"""Inequality, polarisation and poverty indices of a weighted sample."""

@@ -1,0 +1,1 @@
+"""Finite mixtures of income distributions, fitted by maximum likelihood."""

@@ -1,0 +1,1 @@
+"""Kernel densities and tests of the number of modes (Zhu, 2005)."""

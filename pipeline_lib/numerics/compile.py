@@ -1,0 +1,72 @@
+"""Compiling kernels with numba, cached where a read-only install and edited callees do no harm."""
+
+import getpass
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from platformdirs import user_cache_path
+
+
+def _writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    # The cache holds machine code, so another user's folder will not do.
+    return not hasattr(os, "geteuid") or folder.stat().st_uid == os.geteuid()
+
+
+@cache
+def _cache_root() -> Path | None:
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    preferred = Path(chosen) if chosen else user_cache_path("incomeshape")
+    if _writable(preferred):
+        return preferred
+    spare = Path(tempfile.gettempdir()) / f"incomeshape-{getpass.getuser()}"
+    return spare if _writable(spare) else None
+
+
+@cache
+def _source_digest(package: Path) -> str:
+    """numba notices edits to a kernel's own file only; this also covers the kernels it calls."""
+    content = hashlib.sha256()
+    for file in sorted({*package.glob("*.py"), *Path(__file__).parent.glob("*.py")}):
+        source = file.read_bytes()
+        if b"numerics.compile import" in source:
+            content.update(source)
+    return content.hexdigest()[:16]
+
+
+def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    def decorate(function: Callable[..., Any]) -> Any:
+        root = _cache_root()
+        package = Path(function.__code__.co_filename).parent
+        config: Any = numba.config
+        before = config.CACHE_DIR
+        try:
+            if root is not None:
+                config.CACHE_DIR = str(root / _source_digest(package))
+            return numba.njit(
+                cache=root is not None, nogil=True, error_model="numpy", **options
+            )(function)
+        finally:
+            config.CACHE_DIR = before
+
+    return decorate
+
+
+# A kernel may call kernels of its own folder and of this one.
+kernel = _compiler(fastmath={"contract"})
+# Arithmetic on one number, inlined so that the calling loop is vectorised.
+scalar = _compiler(fastmath={"contract"}, forceinline=True)
+# A loop that only adds up; it may reorder its sums, which is what lets it be vectorised.
+reduction = _compiler(fastmath={"contract", "reassoc", "nsz"})
+# Takes another kernel as an argument. Pasted into its caller, since numba could not cache it.
+template = _compiler(inline="always")

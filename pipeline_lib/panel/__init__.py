@@ -1,0 +1,1 @@
+"""Panel mixtures and income stability (Longford and Pittau, 2003)."""

@@ -1,0 +1,1 @@
+"""From tables to figures, the HTML report and files for a manuscript."""

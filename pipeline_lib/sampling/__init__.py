@@ -1,0 +1,1 @@
+"""Weighted samples, survey designs, random streams and the resampling engine."""

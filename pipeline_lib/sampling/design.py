@@ -1,0 +1,176 @@
+"""Survey designs: how a replication redraws a sample, and the variance that follows."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline_lib.numerics.arrays import Floats, Ints, Mask
+from pipeline_lib.numerics.compile import kernel
+from pipeline_lib.numerics.vector import uniform
+from pipeline_lib.sampling.streams import Stream
+
+
+@kernel
+def _draw_keyed(keys: NDArray[np.uint64], salt: np.uint64, sizes: Ints) -> Ints:
+    """A multinomial draw in each stratum that gives a unit nearly the same count in every wave.
+
+    Each unit has a Poisson process of its own, fixed by its key. The first ``size - 1`` arrivals
+    in a stratum are exactly a draw with replacement from its units.
+    """
+    counts = np.zeros(keys.size, np.int64)
+    first = 0
+    for size in sizes:
+        # Arrivals before ``early`` are nearly always all taken; only later ones need sorting.
+        margin = 1.5 / math.sqrt(size)
+        while True:
+            early, late = max(1.0 - margin, 0.0), 1.0 + margin
+            times, owners = [0.0][:0], [0][:0]
+            missing = size - 1
+            for unit in range(first, first + size):
+                counts[unit] = arrival = 0
+                time = -math.log(uniform(keys[unit] ^ salt, 0))
+                while time < late:
+                    if time < early:
+                        counts[unit] += 1
+                        missing -= 1
+                    else:
+                        times.append(time)
+                        owners.append(unit)
+                    arrival += 1
+                    time -= math.log(uniform(keys[unit] ^ salt, arrival))
+            if 0 <= missing <= len(times):
+                break
+            margin *= 2.5
+        for position in np.argsort(np.array(times))[:missing]:
+            counts[owners[position]] += 1
+        first += size
+    return counts
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The sampling units of a cell and the unit of each row.
+
+    Units (clusters, or else rows) are numbered stratum by stratum. A subset of the rows keeps all
+    units, so groups are estimated as domains and share their replications.
+    """
+
+    unit: Ints
+    sizes: Ints
+    """Units in each stratum, two at least."""
+    clustered: bool = False
+    keys: NDArray[np.uint64] | None = None
+    """In a panel, a number for each unit that is the same in every wave."""
+    factors: Floats | None = None
+    """Replicate weights over the full weight, replications by rows, where the agency gives them."""
+    factor_scale: float = 0.0
+    """The variance is this times the sum of squared deviations over the replicate weights."""
+
+    @classmethod
+    def simple(cls, rows: int) -> "Design":
+        return cls(np.arange(rows), np.array([rows]))
+
+    @classmethod
+    def build(
+        cls, stratum: Ints, cluster: Ints | None = None, keys: NDArray[np.uint64] | None = None
+    ) -> "Design":
+        """From each row's stratum and cluster, coded from 0, and its unit's key in a panel.
+
+        Cluster codes may start again in each stratum. Strata of one unit, which give no variance
+        of their own, are pooled; a single one joins the smallest other stratum.
+        """
+        within = np.arange(stratum.size) if cluster is None else cluster
+        _, first, unit = np.unique(
+            stratum.astype(np.int64) * (within.max() + 1) + within,
+            return_index=True,
+            return_inverse=True,
+        )
+        _, strata, sizes = np.unique(stratum[first], return_inverse=True, return_counts=True)
+        lone = sizes[strata] == 1
+        if lone.sum() == 1 and sizes.size > 1:
+            strata[lone] = np.argmin(np.where(sizes > 1, sizes, sizes.max() + 1))
+        else:
+            strata[lone] = sizes.size
+        order = np.argsort(strata, kind="stable")
+        return cls(
+            np.argsort(order)[unit],
+            np.unique(strata, return_counts=True)[1],
+            clustered=cluster is not None,
+            keys=None if keys is None else keys[first][order],
+        )
+
+    def take(self, rows: Mask | Ints) -> "Design":
+        factors = None if self.factors is None else self.factors[:, rows]
+        return replace(self, unit=self.unit[rows], factors=factors)
+
+    @property
+    def is_simple(self) -> bool:
+        """Rows were drawn one by one, though perhaps with unequal probabilities."""
+        return not self.clustered and self.sizes.size == 1 and self.factors is None
+
+    @cached_property
+    def unit_stratum(self) -> Ints:
+        return np.repeat(np.arange(self.sizes.size), self.sizes)
+
+    @cached_property
+    def inflation(self) -> Floats:
+        """Rao and Wu's factor for each row: its stratum's units over the units drawn."""
+        return (self.sizes / np.maximum(self.sizes - 1, 1))[self.unit_stratum[self.unit]]
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        """Units less strata, counting those that hold a row."""
+        if self.factors is not None:
+            return len(self.factors) - 1
+        present = np.unique(self.unit)
+        return max(present.size - np.unique(self.unit_stratum[present]).size, 1)
+
+    def replications(self, wanted: int) -> int:
+        """Replicate weights fix the number of replications, unless none are wanted."""
+        return len(self.factors) if self.factors is not None and wanted else wanted
+
+    def draw_units(self, rng: np.random.Generator) -> Ints:
+        """How often each unit is drawn: one draw fewer than its stratum has units (Rao-Wu)."""
+        if self.keys is not None:
+            salt = rng.integers(2**64, size=1, dtype=np.uint64)[0]
+            return _draw_keyed(self.keys, salt, self.sizes)
+        draws = self.sizes - 1
+        starts = np.cumsum(self.sizes) - self.sizes
+        places = rng.random(draws.sum()) * np.repeat(self.sizes, draws)
+        drawn = places.astype(np.int64) + np.repeat(starts, draws)
+        return np.bincount(drawn, minlength=self.sizes.sum())
+
+    def multipliers(self, stream: Stream, number: int) -> Floats:
+        """What replication ``number`` multiplies each row's weight by. Some are zero."""
+        if self.factors is not None:
+            return self.factors[number]
+        return self.draw_units(stream.generator(number))[self.unit] * self.inflation
+
+    def draw_rows(self, rng: np.random.Generator) -> tuple[Ints, Ints]:
+        """One replication as rows with repeats, and which drawn copy of a unit each belongs to.
+
+        For bootstraps that perturb each copy. The rows' weights take the factor ``inflation``.
+        Replicate weights do not say which rows were drawn together, and play no part here.
+        """
+        counts = self.draw_units(rng)
+        repeats = counts[self.unit]
+        rows = np.repeat(np.arange(repeats.size), repeats)
+        turn = np.arange(rows.size) - (np.cumsum(repeats) - repeats)[rows]
+        return rows, (np.cumsum(counts) - counts)[self.unit[rows]] + turn
+
+    def total_covariance(self, terms: Floats) -> Floats:
+        """The design's covariance of the column totals of ``terms`` (rows by statistics).
+
+        With weighted scores as terms, this is the middle of a sandwich estimator.
+        """
+        if self.factors is not None:
+            shifts = (self.factors - 1) @ terms
+            return self.factor_scale * shifts.T @ shifts
+        strata, sizes = self.unit_stratum, self.sizes
+        totals = np.column_stack([np.bincount(self.unit, t, strata.size) for t in terms.T])
+        means = np.column_stack([np.bincount(strata, t) / sizes for t in totals.T])
+        centred = totals - means[strata]
+        return centred.T * (sizes / np.maximum(sizes - 1, 1))[strata] @ centred

@@ -1,0 +1,136 @@
+"""A weighted sample of incomes, with what is known of its design, censoring and truncation."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pipeline_lib.errors import EstimationError, InputError, NotApplicableError
+from pipeline_lib.numerics.arrays import Floats, Ints, Mask
+from pipeline_lib.sampling.design import Design
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    """Rows left out, and their share of the weight."""
+
+    rows: int = 0
+    weight_share: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    income: Floats
+    """For a censored row, a stand-in between its bounds."""
+    weights: Floats
+    """Positive, with mean one."""
+    design: Design
+    lower: Floats
+    upper: Floats
+    """The true income lies between these. They equal ``income`` where it is known exactly; a
+    top-coded row has an infinite upper bound, and the lowest bracket a lower bound of zero."""
+    ceiling: Floats
+    """The top code that each row was subject to, or infinity."""
+    window: tuple[float, float] = (0.0, np.inf)
+    """Incomes outside it were trimmed away, so a likelihood is truncated to it."""
+
+    def __len__(self) -> int:
+        return self.income.size
+
+    @property
+    def censored(self) -> Mask:
+        return self.lower < self.upper
+
+    @property
+    def bracketed(self) -> bool:
+        return bool(np.any(self.censored & np.isfinite(self.upper)))
+
+    @property
+    def truncated(self) -> bool:
+        return self.window[0] > 0 or self.window[1] < np.inf
+
+    @property
+    def is_random_sample(self) -> bool:
+        """Equal weights and a simple design: the case that textbook standard errors assume."""
+        return self.design.is_simple and bool(np.ptp(self.weights) < 1e-9)
+
+    def take(self, rows: Mask | Ints) -> "Sample":
+        """These rows, their weights scaled to mean one again."""
+        weights = self.weights[rows]
+        return replace(
+            self,
+            income=self.income[rows],
+            weights=weights / weights.mean() if weights.size else weights,
+            design=self.design.take(rows),
+            lower=self.lower[rows],
+            upper=self.upper[rows],
+            ceiling=self.ceiling[rows],
+        )
+
+    def sorted(self) -> "Sample":
+        return self.take(np.argsort(self.income, kind="stable"))
+
+    def only(self, kept: Mask) -> tuple["Sample", Exclusion]:
+        if kept.all():
+            return self, Exclusion()
+        share = self.weights[~kept].sum() / self.weights.sum()
+        return self.take(kept), Exclusion(int((~kept).sum()), float(share))
+
+    def positive(self) -> tuple["Sample", Exclusion]:
+        return self.only(self.income > 0)
+
+    def require(self, rows: int, purpose: str) -> None:
+        """Raise unless there are this many rows and their incomes vary."""
+        if len(self) < rows:
+            raise NotApplicableError(f"{purpose} needs {rows} usable rows; there are {len(self)}.")
+        if np.ptp(self.income) <= 1e-12 * np.abs(self.income).max():
+            raise EstimationError(f"{purpose} needs incomes that differ; all are the same.")
+
+
+def as_floats(values: ArrayLike, name: str, dimensions: int = 1) -> Floats:
+    """A copy of a user's argument as an array of numbers."""
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers only: {error}.") from None
+    if array.ndim != dimensions or array.size == 0:
+        raise InputError(f"{name} must be a non-empty {dimensions}-D array, not {array.shape}.")
+    return array
+
+
+def as_weights(weights: ArrayLike | None, rows: int) -> Floats:
+    """A user's weights, checked and scaled to mean one. Zeros stay."""
+    if weights is None:
+        return np.ones(rows)
+    array = as_floats(weights, "weights")
+    if array.size != rows:
+        raise InputError(f"There are {array.size} weights for {rows} rows.")
+    if not np.all(np.isfinite(array) & (array >= 0)) or not array.any():
+        raise InputError("weights must be finite, not negative and not all zero.")
+    array /= array.max()
+    return array / array.mean()
+
+
+def as_count(value: object, name: str, least: int = 1) -> int:
+    """A user's whole-number argument."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
+    return int(value)
+
+
+def as_sample(
+    income: ArrayLike, weights: ArrayLike | None = None, top_code: float | None = None
+) -> Sample:
+    """The sample behind the arguments of a public call. Rows of zero weight are left out."""
+    values = as_floats(income, "income")
+    if not np.isfinite(values).all():
+        bad = int((~np.isfinite(values)).sum())
+        raise InputError(f"income has {bad} missing or infinite values; drop those rows first.")
+    if top_code is not None and not top_code > 0:
+        raise InputError(f"top_code must be positive, not {top_code!r}.")
+    scaled = as_weights(weights, values.size)
+    values, scaled = values[scaled > 0], scaled[scaled > 0]
+    ceiling = np.full(values.size, np.inf if top_code is None else float(top_code))
+    lower = np.minimum(values, ceiling)
+    upper = np.where(values >= ceiling, np.inf, values)
+    return Sample(lower, scaled / scaled.mean(), Design.simple(values.size), lower, upper, ceiling)

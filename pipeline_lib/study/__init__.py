@@ -1,0 +1,1 @@
+"""A study on disk: its jobs, its stored results and their verification."""

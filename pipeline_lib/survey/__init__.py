@@ -1,0 +1,1 @@
+"""From survey files to one typed table a cell."""
