@@ -1,0 +1,62 @@
+"""The files that a dataset names. Light to import: every run lists them."""
+
+import glob
+from pathlib import Path
+
+from pipeline_lib.errors import InputError, nearest
+from pipeline_lib.survey.spec import Dataset
+
+_TEXT = (".dat", ".csv", ".txt")
+
+
+def input_files(name: str, spec: Dataset, base: Path) -> list[Path]:
+    """Every file whose bytes affect the dataset, codebooks included, in a stable order."""
+    files = data_files(name, spec, base)
+    codebooks = [codebook_of(file, spec.codebook, base) for file in files]
+    return list(dict.fromkeys([*files, *filter(None, codebooks)]))
+
+
+def data_files(name: str, spec: Dataset, base: Path) -> list[Path]:
+    """The files of ``spec.path``, each once, with a glob's matches sorted by name."""
+    files: dict[Path, Path] = {}
+    for entry in spec.path:
+        matches = _matches(entry, base) or _matches(entry.replace("\\", "/"), base)
+        if not matches:
+            raise InputError(f"datasets.{name}.path: {_not_found(entry, base)}")
+        for file in matches:
+            files.setdefault(file.resolve(), file)
+    return list(files.values())
+
+
+def codebook_of(file: Path, given: str | None, base: Path) -> Path | None:
+    """The codebook that the config names, or else a DDI file beside ``file`` with its name."""
+    if given is not None:
+        codebook = base / Path(given).expanduser()
+        if not codebook.is_file():
+            raise InputError(f"codebook: {_not_found(given, base)}")
+        return codebook
+    plain = file.with_suffix("") if file.suffix.lower() in (".gz", ".zip") else file
+    codebook = plain.with_suffix(".xml")
+    if plain.suffix.lower() not in _TEXT or not codebook.is_file():
+        return None
+    with codebook.open("rb") as stream:
+        return codebook if b"codeBook" in stream.read(4096) else None
+
+
+def _matches(entry: str, base: Path) -> list[Path]:
+    path = Path(entry).expanduser()
+    if (base / path).is_file():
+        return [base / path]
+    # Path.glob takes no absolute pattern. Excel leaves ~$ files beside an open workbook.
+    names = glob.glob(str(path), root_dir=base, recursive=True)  # noqa: PTH207
+    files = [base / name for name in sorted(names)]
+    return [f for f in files if f.is_file() and f.suffix != ".xml" and not f.name.startswith("~$")]
+
+
+def _not_found(entry: str, base: Path) -> str:
+    path = base / Path(entry).expanduser()
+    if path.is_dir():
+        return f"{path} is a folder. Name its files, as in '{Path(entry) / '*.csv'}'."
+    others = sorted(file.name for file in path.parent.glob("*") if file.is_file())
+    hint = f" {nearest(path.name, others)}" if others else ""
+    return f"no file matches {path}. Paths are relative to the config file.{hint}"
