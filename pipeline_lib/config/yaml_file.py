@@ -1,6 +1,5 @@
 """Reading a config file as any editor saves it, with the plain scalars of YAML 1.2."""
 
-import codecs
 import re
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import yaml
 
 from pipeline_lib.errors import InputError
+from pipeline_lib.survey.encoding import legacy_code_page, wide_encoding
 
 _TAG = "tag:yaml.org,2002:"
 # YAML 1.1 reads NO as false, 010 as 8 and 1:30 as 90. Here all three stay text, and a key that
@@ -68,17 +68,11 @@ def read_yaml(path: Path) -> dict[str, Any]:
 
 
 def _decode(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return content.decode("utf-32")
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16")
-    if b"\0" in content[:2]:
-        return content.decode("utf-16-le" if content[0] else "utf-16-be")
+    if encoding := wide_encoding(content):
+        return content.decode(encoding)
     try:
         return content.decode("utf-8-sig").lstrip("\ufeff")
     except UnicodeDecodeError:
-        from pipeline_lib.survey.encoding import legacy_code_page
-
         return content.decode(legacy_code_page(content))
 
 

@@ -1,13 +1,83 @@
-"""Values among incomes that look like codes, not amounts."""
+"""Values among amounts that look like codes."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline_lib.numerics.arrays import Floats
+from pipeline_lib.numerics.arrays import Floats, Ints
+from pipeline_lib.survey.spec import code_text
+
+_NO_AMOUNT = re.compile(
+    r"\bn\.?i\.?u\b|not in universe|\bn/a\b|missing|unknown|refus|don.?t know|do not know"
+    r"|no (answer|response)|non-?response|not (applicable|available|reported|stated|asked)"
+    r"|does not apply|inapplicable|\bblank\b|keine angabe|trifft nicht zu|verweigert",
+    re.IGNORECASE,
+)
+# 99, 997, 9998, 99999.99, 88888 and the like, of either sign.
+_HIGH = [
+    *(10**digits - below for digits in range(2, 16) for below in (1, 2, 3)),
+    *(10**digits - below for digits in range(5, 16) for below in range(4, 10)),
+    *(float(f"{'9' * digits}.{cents}") for digits in range(3, 12) for cents in (9, 99, 98)),
+    *(int(digit * digits) for digits in range(5, 16) for digit in "78"),
+]
+_LOW = [*range(-9, 0), -66, -77, -88, -777, -888, -7777, -8888, *(-code for code in _HIGH)]
+
+
+@dataclass(frozen=True)
+class Suspect:
+    value: float
+    rows: int
+    clear: bool
+    """No amount comes near it, or its label says so: hardly a top code, a loss or a heap."""
+    label: str | None = None
+
+
+def means_missing(label: str) -> bool:
+    """Whether a value label says that there is no amount."""
+    return bool(_NO_AMOUNT.search(label))
 
 
 def suspected_top_code(income: Floats) -> float | None:
-    """The maximum, if more rows sit on it than rounding explains."""
+    """The maximum, if five rows or more have it, and twice as many as any of the next three values.
+
+    Rounding makes heaps too, but those thin out towards the top.
+    """
     values, counts = np.unique(income[np.isfinite(income)], return_counts=True)
-    if values.size < 10 or counts[-1] < max(5, 2 * counts[-10:-1].max()):
+    if values.size < 4 or counts[-1] < max(5, 2 * counts[-4:-1].max()):
         return None
     return float(values[-1])
+
+
+def suspected_missing_codes(amounts: Floats, labels: Mapping[str, str]) -> list[Suspect]:
+    """Runs of nines, small negative integers and labelled values that stand out from the rest."""
+    values, counts = np.unique(amounts[np.isfinite(amounts)], return_counts=True)
+    high, low = np.isin(values, _HIGH), np.isin(values, _LOW)
+    named = [float(c) for c, text in labels.items() if means_missing(text) and _is_plain(c)]
+    labelled = np.isin(values, named)
+    others = values[~(high | low | labelled)]
+    top, bottom = others.max(initial=0), others.min(initial=0)
+    suspects = []
+    for place in np.flatnonzero(high | low | labelled).tolist():
+        value, rows = float(values[place]), int(counts[place])
+        if high[place]:
+            clear = value > 2 * top
+            doubtful = value > top and (value > 9999 or rows >= 5)
+        else:
+            clear = bottom == 0 and top > 20
+            doubtful = value < min(bottom, -9000)
+        heap = abs(value) > 9000 or low[place]
+        if labelled[place] or clear or doubtful or (heap and _stands_out(counts, place)):
+            label = labels.get(code_text(value))
+            suspects.append(Suspect(value, rows, bool(clear or labelled[place]), label))
+    return suspects
+
+
+def _is_plain(code: str) -> bool:
+    return bool(re.fullmatch(r"-?\d+(\.\d+)?", code))
+
+
+def _stands_out(counts: Ints, place: int) -> bool:
+    near = counts[max(place - 10, 0) : place + 11]
+    return bool(counts[place] >= 5 * np.median(near))

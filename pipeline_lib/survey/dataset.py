@@ -1,75 +1,179 @@
 """A dataset's files as cells."""
 
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from pipeline_lib.errors import InputError
-from pipeline_lib.sampling.design import Design
-from pipeline_lib.survey.cell import COVARIATE, GROUP, NO_YEAR, Cell, CellKey, Drop
-from pipeline_lib.survey.paths import data_files
-from pipeline_lib.survey.spec import Dataset, ScaleColumn, code_text
+from pipeline_lib.survey import limits
+from pipeline_lib.survey.assembly import build_cell, cell_name, in_panel_order, usable_rows
+from pipeline_lib.survey.cell import NO_YEAR, Cell, CellKey, Drop
+from pipeline_lib.survey.doubts import rows
+from pipeline_lib.survey.formats.detect import open_source, reading
+from pipeline_lib.survey.formats.options import Options
+from pipeline_lib.survey.labels import Labels
+from pipeline_lib.survey.paths import codebook_of, data_files
+from pipeline_lib.survey.records import Records
+from pipeline_lib.survey.roles import NAMIBIA, Roles
+from pipeline_lib.survey.spec import Dataset
+from pipeline_lib.survey.variables import expected_names, find_waves, name_pattern, year_of
+
+NO_COUNTRY = "all"
+_UNPLACED = "missing country or year"
+
+
+@dataclass
+class _Gathered:
+    """What the files read so far hold."""
+
+    parts: dict[CellKey, list[tuple[str, Records]]] = field(default_factory=dict)
+    """Each with the name of its file."""
+    unplaced: int = 0
+    """Rows without a country or a year."""
+    unwanted: int = 0
+    """Rows of cells that the filter removes."""
+    values_met: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
 
 
 def read_dataset(name: str, spec: Dataset, base: Path) -> list[Cell]:
-    """The cells of a dataset, sorted by key."""
+    """The cells of a dataset, sorted by key. ``base`` is the folder of the config.
+
+    What concerns no usable cell (an emptied cell, rows without a year) is noted on the first.
+    """
     files = data_files(name, spec, base)
-    raw = pd.concat(
-        [pd.read_parquet(f) if f.suffix == ".parquet" else pd.read_csv(f) for f in files],
-        ignore_index=True,
-    )
-    c = spec.columns
-    country = raw[c.country].map(code_text) if c.country else spec.country or "all"
-    raw = raw.assign(_country=country, _year=raw[c.year] if c.year else spec.year or NO_YEAR)
-    cells = []
-    for (country, year), part in raw.groupby(["_country", "_year"]):
-        read = len(part)
-        keep = part[c.income].notna() & ~part[c.income].map(code_text).isin(spec.missing)
-        keep &= (part[c.weight] > 0).all(axis=1)
-        for column, rule in spec.filter.items():
-            if rule.values:
-                keep &= part[column].map(code_text).isin(rule.values)
-            if rule.min is not None:
-                keep &= part[column] >= rule.min
-            if rule.max is not None:
-                keep &= part[column] <= rule.max
-        part = part[keep].reset_index(drop=True)
-        if part.empty:
-            continue
-        rows = pd.DataFrame({"income": part[c.income].astype(float)})
-        rows["weight"] = part[c.weight].prod(axis=1).astype(float)
-        rows["divisor"] = 1.0
-        if isinstance(spec.equivalence, ScaleColumn):
-            rows["divisor"] = part[spec.equivalence.column].astype(float)
-        elif spec.equivalence != "none":
-            rows["divisor"] = part[c.household_size] ** (0.5 if spec.equivalence == "sqrt" else 1.0)
-        design = Design.build(
-            pd.factorize(part[c.stratum])[0] if c.stratum else np.zeros(len(part), np.int64),
-            pd.factorize(part[c.cluster])[0] if c.cluster else None,
-        )
-        rows["unit"] = design.unit
-        if c.id:
-            rows["id"] = part[c.id].map(code_text)
-            keys = part[c.cluster or c.id].map(code_text).to_numpy(object)
-            rows["unit_key"] = pd.util.hash_array(keys)
-        if c.state:
-            rows["state"] = part[c.state].map(code_text, na_action="ignore")
-        for label, group in spec.groups.items():
-            if group.breaks:
-                bands = pd.cut(part[group.column], group.breaks, right=False)
-                rows[GROUP + label] = bands.cat.rename_categories(str)
-            else:
-                codes = part[group.column].map(code_text).replace(group.labels)
-                rows[GROUP + label] = pd.Categorical(codes, ordered=True)
-        for column in spec.covariates:
-            kind = float if pd.api.types.is_numeric_dtype(part[column]) else "category"
-            rows[COVARIATE + column] = part[column].astype(kind)
-        top = spec.top_code.get(year) if isinstance(spec.top_code, dict) else spec.top_code
-        drops = [Drop("filter", read - len(rows), float("nan"))] if read > len(rows) else []
-        key = CellKey(name, str(country), int(year))
-        top = None if top == "detect" else top
-        cells.append(Cell(key, rows, read, design.sizes.tolist(), design.clustered, 0, top, drops))
+    gathered = _Gathered()
+    for file in files:
+        _gather(gathered, name, spec, file, base)
+    cells, emptied = [], []
+    for key in sorted(gathered.parts):
+        names, parts = zip(*gathered.parts.pop(key), strict=True)
+        records = in_panel_order(Records.join(parts))
+        kept, drops = usable_rows(records)
+        if kept.any():
+            cell = build_cell(key, records, kept, drops, spec)
+            cells.append(replace(cell, warnings=cell.warnings + _origin_doubts(key, names, spec)))
+        else:
+            counts = ", ".join(f"{drop.step}: {drop.rows:,}" for drop in drops)
+            emptied.append(f"{cell_name(key)} has no usable row ({counts}).")
+    notes = emptied + _unmet_values(spec, gathered)
     if not cells:
-        raise InputError(f"datasets.{name}: no usable row.")
+        raise InputError(_nothing_usable(name, files, gathered, notes))
+    first, unplaced = cells[0], gathered.unplaced
+    cells[0] = replace(
+        first,
+        rows_read=first.rows_read + unplaced,
+        drops=[Drop(_UNPLACED, unplaced, np.nan), *first.drops] if unplaced else first.drops,
+        warnings=first.warnings + notes,
+    )
     return cells
+
+
+def _gather(gathered: _Gathered, name: str, spec: Dataset, file: Path, base: Path) -> None:
+    country, year = _constants(spec, file)
+    columns = spec.columns
+    for roles in _waves(spec, file, base):
+        size = roles.table.size
+        countries = Labels.of(np.zeros(size, np.int8), [country])
+        if columns.country:
+            countries = roles.countries(columns.country)
+        years = np.full(size, float(roles.wave.year or year))
+        if columns.year:
+            years = roles.years(columns.year)
+        placed = ~countries.missing & ~np.isnan(years)
+        wanted = np.flatnonzero(placed & roles.in_wanted_cells())
+        gathered.unplaced += size - int(placed.sum())
+        gathered.unwanted += int(placed.sum()) - wanted.size
+        for column, condition in spec.filter.items():
+            if values := condition.values + condition.exclude:
+                gathered.values_met[column] |= roles.values_met(column, values)
+
+        place = countries.codes[wanted].astype(np.int64) * 10_000 + years[wanted].astype(np.int64)
+        order = np.argsort(place, kind="stable")
+        starts = np.flatnonzero(np.diff(place[order], prepend=-1))
+        _check_cells(name, starts.size)
+        records = roles.records()
+        for members in np.split(wanted[order], starts)[1:]:
+            key = CellKey(
+                name, countries.names[countries.codes[members[0]]], int(years[members[0]])
+            )
+            gathered.parts.setdefault(key, []).append((file.name, records[members]))
+        _check_cells(name, len(gathered.parts))
+
+
+def _waves(spec: Dataset, file: Path, base: Path) -> Iterator[Roles]:
+    codebook = codebook_of(file, spec.codebook, base)
+    options = Options(
+        expected_names(spec), spec.table, codebook, spec.encoding, spec.delimiter, spec.decimal
+    )
+    with open_source(file, options) as source:
+        waves = find_waves(spec, source.names, str(file))
+        needed = dict.fromkeys(c for wave in waves for c in wave.columns.values() if c is not None)
+        with reading(file):
+            table = source.read(list(needed))
+    if not table.size:
+        raise InputError(f"{file} has column names but no rows.")
+    return (Roles(spec, table, wave) for wave in waves)
+
+
+def _constants(spec: Dataset, file: Path) -> tuple[str, int]:
+    """The country and year of a file's rows, unless columns give them."""
+    country, year = spec.country or NO_COUNTRY, spec.year or NO_YEAR
+    if spec.name_pattern is None:
+        return country, year
+    match = name_pattern(spec.name_pattern).match(file.name)
+    if match is None:
+        raise InputError(
+            f"The name of {file} does not start like 'name_pattern: {spec.name_pattern}'. "
+            "Use {country}, {year} or {yy} for those parts, and * for any other."
+        )
+    return match.groupdict().get("country", country), year_of(match) or year
+
+
+def _check_cells(name: str, count: int) -> None:
+    if count > limits.CELLS:
+        raise InputError(
+            f"datasets.{name} has {count:,} or more pairs of country and year; the limit is "
+            f"{limits.CELLS:,}. Check 'columns.country' and 'columns.year', or filter on them."
+        )
+
+
+def _origin_doubts(key: CellKey, files: tuple[str, ...], spec: Dataset) -> list[str]:
+    warnings = []
+    if len(files) > 1:
+        warnings.append(
+            f"The rows of {len(files)} files are pooled ({', '.join(files[:5])}). If they are "
+            "copies, narrow 'path'; if they are different years or countries, set 'name_pattern'."
+        )
+    if key.country == NAMIBIA and spec.columns.country:
+        warnings.append(
+            "The country NA is read as Namibia. If it means no country, add  "
+            f"missing_in: {{{spec.columns.country}: [NA]}}"
+        )
+    return warnings
+
+
+def _unmet_values(spec: Dataset, gathered: _Gathered) -> list[str]:
+    return [
+        f"No row of the dataset has the value '{value}' that 'filter.{column}' lists."
+        for column, condition in spec.filter.items()
+        for value in condition.values + condition.exclude
+        if value not in gathered.values_met[column]
+    ]
+
+
+def _nothing_usable(name: str, files: list[Path], gathered: _Gathered, notes: list[str]) -> str:
+    lines = notes if len(notes) <= 5 else [*notes[:3], "...", notes[-1]]
+    if gathered.unplaced:
+        lines.append(f"The country or the year is missing in {rows(gathered.unplaced)}.")
+    if gathered.unwanted:
+        lines.append(f"The filter on the country or year removes {rows(gathered.unwanted)}.")
+    where = f"{files[0]}{' and the other files' if len(files) > 1 else ''}"
+    return "\n  ".join(
+        [
+            f"datasets.{name}: no usable row in {where}. Check 'columns', 'filter' and 'missing'.",
+            *lines,
+        ]
+    )

@@ -1,0 +1,155 @@
+"""From the records of one country and year to its ``Cell``."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipeline_lib.errors import InputError
+from pipeline_lib.numerics.arrays import Floats, Mask
+from pipeline_lib.survey import limits
+from pipeline_lib.survey.cell import COVARIATE, GROUP, NO_YEAR, REPLICATE, Cell, CellKey, Drop
+from pipeline_lib.survey.codes import suspected_top_code
+from pipeline_lib.survey.doubts import doubts
+from pipeline_lib.survey.labels import Labels, comparable
+from pipeline_lib.survey.records import Records
+from pipeline_lib.survey.spec import Dataset, code_text
+from pipeline_lib.survey.units import check_replicates, replicate_scale, sampling_units
+
+_LARGEST_LOG_INCOME = 1e20
+
+
+def cell_name(key: CellKey) -> str:
+    return key.country if key.year == NO_YEAR else f"{key.country} {key.year}"
+
+
+def usable_rows(records: Records) -> tuple[Mask, list[Drop]]:
+    """Which rows stay, and what each step leaves out."""
+    amounts, weight = records.amounts, records.amounts["weight"]
+    no_weight = "missing or non-positive weight"
+    steps = {
+        "filter": records.selected,
+        "missing income": ~(np.isnan(amounts["income"]) & np.isnan(amounts.get("lower", np.nan))),
+        no_weight: weight > 0,
+    }
+    if "scale" in amounts:
+        steps["missing or non-positive household size or scale"] = amounts["scale"] > 0
+    if "id" in records.labels:
+        steps["missing id"] = ~records.labels["id"].missing
+    kept, drops = np.ones(len(records), bool), []
+    for step, passes in steps.items():
+        if (lost := kept & ~passes).any():
+            total = np.nansum(weight[kept])
+            share = np.nansum(weight[lost]) / total if total and step != no_weight else np.nan
+            drops.append(Drop(step, int(lost.sum()), float(share)))
+            kept &= passes
+    return kept, drops
+
+
+def in_panel_order(records: Records) -> Records:
+    """Sorted by id, whole numbers by value, so that a wide file and a long one agree."""
+    if "id" not in records.labels:
+        return records
+    ids = records.labels["id"]
+    names = ids.names.astype(str)
+    rank = np.argsort(np.lexsort((names, np.strings.str_len(names))))
+    return records[np.argsort(np.append(rank, rank.size)[ids.codes], kind="stable")]
+
+
+def build_cell(
+    key: CellKey, records: Records, kept: Mask, drops: list[Drop], spec: Dataset
+) -> Cell:
+    name = cell_name(key)
+    usable = records if kept.all() else records[kept]
+    _check_levels(usable.labels, name, key.dataset)
+    units = sampling_units(records, kept, spec, name)
+    design, amounts = units.design, usable.amounts
+    top_code = _top_code(spec, key.year, amounts["income"])
+    warnings = doubts(usable, spec, top_code) + units.warnings
+
+    rate = _rate(spec.deflator, "deflator", key) * _rate(spec.exchange_rate, "exchange_rate", key)
+    columns: dict[str, Any] = {
+        "income": _levels(amounts["income"], spec, usable.files[0]),
+        "weight": amounts["weight"],
+        "divisor": amounts.get("scale", np.ones(len(usable))) * rate,
+        "unit": design.unit.astype(np.int64),
+    }
+    columns |= {bound: amounts[bound] for bound in ("lower", "upper") if bound in amounts}
+    if design.keys is not None:
+        columns["unit_key"] = design.keys[design.unit]
+    for role in ("id", "state"):
+        if role in usable.labels:
+            columns[role] = pd.array(usable.labels[role].text(), dtype="str")
+    for group in (GROUP + grouping for grouping in spec.groups):
+        columns[group] = usable.labels[group].categorical(ordered=True)
+    for covariate in (COVARIATE + column for column in spec.covariates):
+        labels = usable.labels.get(covariate)
+        columns[covariate] = labels.categorical(ordered=False) if labels else amounts[covariate]
+    factor_scale = 0.0
+    if spec.replicate_weights:
+        warnings += check_replicates(usable, name)
+        replicates = {n: values for n, values in amounts.items() if n.startswith(REPLICATE)}
+        factor_scale = replicate_scale(spec.replicate_weights, len(replicates))
+        columns |= replicates
+    if top_code is not None:
+        top_code = float(_levels(np.array([top_code]), spec, "top_code")[0])
+    return Cell(
+        key,
+        pd.DataFrame(columns, copy=False),
+        len(records),
+        design.sizes.tolist(),
+        design.clustered,
+        factor_scale,
+        top_code,
+        drops,
+        warnings,
+    )
+
+
+def _check_levels(labels: Mapping[str, Labels], cell: str, dataset: str) -> None:
+    for name, values in labels.items():
+        if name not in ("id", "stratum", "cluster") and values.names.size > limits.LEVELS:
+            remedy = {
+                GROUP: "Is its column an id or an amount? Band amounts with 'breaks'.",
+                COVARIATE: "Is it an id? If it is an amount, list it under 'numeric'.",
+            }.get(name[: name.find(":") + 1], "Is it an id or an amount?")
+            raise InputError(
+                f"datasets.{dataset}: {name.replace(':', ' ', 1)} has {values.names.size:,} "
+                f"levels in {cell}; the limit is {limits.LEVELS}. {remedy}"
+            )
+
+
+def _top_code(spec: Dataset, year: int, income: Floats) -> float | None:
+    if isinstance(spec.top_code, dict):
+        return spec.top_code.get(year)
+    return suspected_top_code(income) if spec.top_code == "detect" else spec.top_code
+
+
+def _levels(written: Floats, spec: Dataset, source: str) -> Floats:
+    """Incomes from their logarithms, where the file holds those."""
+    if spec.logarithm == "none":
+        return written
+    with np.errstate(over="ignore"):
+        income = np.exp(written) if spec.logarithm == "natural" else 10.0**written
+    if income.max() > _LARGEST_LOG_INCOME:
+        raise InputError(
+            f"{source}: {code_text(float(written.max()))} is too large for the logarithm of an "
+            "income. Remove 'logarithm' or, if it is a code, list it under 'missing'."
+        )
+    return income
+
+
+def _rate(rates: Mapping[str, float | Mapping[int, float]], option: str, key: CellKey) -> float:
+    if not rates:
+        return 1.0
+    known = {comparable(name): rate for name, rate in rates.items()}
+    rate = known.get(comparable(key.country), known.get(str(key.year)))
+    if isinstance(rate, Mapping):
+        rate = rate.get(key.year)
+    if rate is None:
+        raise InputError(
+            f"datasets.{key.dataset}.{option} has no value for {cell_name(key)}. Give one for "
+            "every cell, as {YEAR: RATE}, {COUNTRY: RATE} or {COUNTRY: {YEAR: RATE}}."
+        )
+    return rate

@@ -1,0 +1,83 @@
+"""The DDI codebook that comes with an IPUMS extract."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree import ElementTree
+
+from pipeline_lib.errors import InputError
+from pipeline_lib.survey.codes import means_missing
+from pipeline_lib.survey.labels import as_number
+from pipeline_lib.survey.spec import code_text
+
+# Codes of amounts appear only in free text, a line each: "999999999 = N.I.U."
+_CODE_LINE = re.compile(r"(?m)^(?:Codes)?\s*(-?\d[\d,]*(?:\.\d+)?)\s*=\s*(\S.*)$")
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    start: int
+    end: int
+    """A line's characters ``[start:end]`` hold it."""
+    decimals: int
+    is_text: bool
+    record_types: tuple[str, ...]
+    labels: dict[str, str]
+    missing: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Codebook:
+    variables: dict[str, Variable]
+    record_type: Variable | None
+    """In a hierarchical extract, the variable that tells households from persons."""
+    encoding: str
+
+
+def read_codebook(path: Path) -> Codebook:
+    remedy = "Download the extract's DDI (.xml) file again."
+    try:
+        root = ElementTree.parse(path).getroot()
+        variables = {v.name: v for v in map(_variable, root.iterfind("{*}dataDscr/{*}var"))}
+    except (ElementTree.ParseError, KeyError, ValueError) as error:
+        raise InputError(f"{path} is not a DDI codebook ({error}). {remedy}") from error
+    if not variables:
+        raise InputError(f"{path} describes no variables. {remedy}")
+    group = root.find(".//{*}fileStrc[@type='hierarchical']/{*}recGrp")
+    kind = root.find(".//{*}fileType[@charset]")
+    return Codebook(
+        variables,
+        None if group is None else variables[group.get("recidvar", "RECTYPE")],
+        "latin-1" if kind is None else kind.attrib["charset"],
+    )
+
+
+def _variable(element: ElementTree.Element) -> Variable:
+    location = element.find("{*}location")
+    place = {} if location is None else location.attrib
+    decimals = int(element.get("dcml", 0))
+    is_text = element.find("{*}varFormat[@type='character']") is not None
+    listed = [
+        *_CODE_LINE.findall(element.findtext("{*}codInstr", "")),
+        *(
+            (category.findtext("{*}catValu", ""), category.findtext("{*}labl", ""))
+            for category in element.iterfind("{*}catgry")
+        ),
+    ]
+    labels, missing = {}, []
+    for code, label in listed:
+        number = as_number(code.replace(",", "")) / 10 ** (0 if "." in code else decimals)
+        labels[code.strip() if is_text else code_text(number)] = label.strip()
+        if means_missing(label):
+            missing.append(number)
+    return Variable(
+        element.get("name") or element.attrib["ID"],
+        int(place.get("StartPos", 1)) - 1,
+        int(place.get("EndPos", 0)),
+        decimals,
+        is_text,
+        tuple(element.get("rectype", "").split()),
+        labels,
+        tuple(missing),
+    )

@@ -1,0 +1,172 @@
+"""IPUMS extracts: CSV, fixed width and hierarchical, each with its codebook."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from pipeline_lib.errors import InputError, nearest
+from pipeline_lib.numerics.arrays import Ints
+from pipeline_lib.survey import limits
+from pipeline_lib.survey.formats.ddi import Codebook, Variable, read_codebook
+from pipeline_lib.survey.formats.delimited import Delimited
+from pipeline_lib.survey.formats.options import Options
+from pipeline_lib.survey.numbers import matches
+from pipeline_lib.survey.packing import Packed
+from pipeline_lib.survey.table import Column, Source, Table
+
+_HOUSEHOLD, _PERSON = "H", "P"
+
+
+def open_extract(file: Packed, options: Options) -> Source:
+    assert options.codebook is not None
+    codebook = read_codebook(options.codebook)
+    first_line = file.head(2000).upper().replace(b"\0", b"").splitlines()[0]
+    if file.suffix == ".csv" or any(name.encode() in first_line for name in codebook.variables):
+        return _Described(Delimited(file, options), codebook)
+    return _Described(_FixedWidth(file, codebook, options), codebook)
+
+
+class _Described:
+    """Adds the codebook's labels and missing codes. A CSV extract has its decimals in place."""
+
+    def __init__(self, source: Source, codebook: Codebook) -> None:
+        self._source = source
+        self._variables = {name.upper(): v for name, v in codebook.variables.items()}
+        self.names = source.names
+
+    def read(self, names: Sequence[str]) -> Table:
+        table = self._source.read(names)
+        columns = dict(table.columns)
+        for name in names:
+            if known := self._variables.get(name.upper()):
+                columns[name] = replace(columns[name], labels=known.labels, missing=known.missing)
+        return replace(table, columns=columns)
+
+
+class _FixedWidth:
+    """A hierarchical file gives a row a person, with the household's variables repeated."""
+
+    def __init__(self, file: Packed, codebook: Codebook, options: Options) -> None:
+        self._file, self._codebook = file, codebook
+        self.names = list(codebook.variables)
+        self._widths: dict[str, int] = {}
+        for variable in codebook.variables.values():
+            for kind in self._kinds(variable):
+                self._widths[kind] = max(self._widths.get(kind, 0), variable.end)
+        self._row_kind = _PERSON if _PERSON in self._widths else next(iter(self._widths))
+        if codebook.record_type and options.table:
+            self._row_kind = options.table
+            if options.table not in self._widths:
+                hint = nearest(options.table, self._widths)
+                raise InputError(f"{file} has no record type '{options.table}' ('table:'). {hint}")
+
+    def read(self, names: Sequence[str]) -> Table:
+        variables = [self._codebook.variables[name] for name in names]
+        owners = [self._owner(variable) for variable in variables]
+        fields: list[list[NDArray[np.bytes_]]] = [[] for _ in names]
+        lines: dict[str, list[Ints]] = {kind: [] for kind in self._widths}
+        for content, starts, ends, numbers in self._blocks():
+            kinds = self._record_kinds(content, starts, ends, numbers)
+            for kind, numbered in lines.items():
+                numbered.append(numbers[kinds == kind.encode()])
+            for found, variable, owner in zip(fields, variables, owners, strict=True):
+                own = kinds == owner.encode()
+                found.append(_cut(content, starts[own], ends[own], variable))
+        line = {kind: np.concatenate(found) for kind, found in lines.items()}
+        rows = line[self._row_kind]
+        columns = {}
+        for found, variable, owner in zip(fields, variables, owners, strict=True):
+            above = np.searchsorted(line[owner], rows, side="right") - 1
+            if (above < 0).any():
+                raise self._mismatch(rows[0], f"no record of type {owner} comes before it")
+            columns[variable.name] = self._column(np.concatenate(found)[above], variable, rows)
+        return Table(str(self._file), columns, rows.size, lambda row: f"line {rows[row]}", ".")
+
+    def _kinds(self, variable: Variable) -> tuple[str, ...]:
+        return variable.record_types if self._codebook.record_type else ("",)
+
+    def _owner(self, variable: Variable) -> str:
+        """The type of record that a row takes the variable from: its own, or one above it."""
+        above = [] if self._row_kind == _HOUSEHOLD else [_PERSON, _HOUSEHOLD]
+        for kind in [self._row_kind, *above]:
+            if kind in self._kinds(variable):
+                return kind
+        raise InputError(
+            f"{self._file}: {variable.name} is not on records of type {self._row_kind}. "
+            f"Set 'table: {variable.record_types[0]}' to take its records as the rows."
+        )
+
+    def _blocks(self) -> Iterator[tuple[NDArray[np.uint8], Ints, Ints, Ints]]:
+        """Bytes, with the start, end and number of each line in them that is not empty."""
+        rest, first = b"", 1
+        for block in _ending_in_newline(self._file.blocks(limits.UNPACKED_BYTES)):
+            block = rest + (block.removeprefix(b"\xef\xbb\xbf") if first == 1 else block)
+            content = np.frombuffer(block, np.uint8)
+            breaks = np.flatnonzero(content == ord("\n"))
+            if not breaks.size:
+                raise self._mismatch(first, "the line does not end")
+            starts = np.append(0, breaks[:-1] + 1)
+            ends = breaks - (content[breaks - 1] == ord("\r"))
+            filled = np.flatnonzero(ends > starts)
+            yield content, starts[filled], ends[filled], first + filled
+            rest, first = block[breaks[-1] + 1 :], first + breaks.size
+            limits.check_rows(str(self._file), first)
+
+    def _record_kinds(
+        self, content: NDArray[np.uint8], starts: Ints, ends: Ints, numbers: Ints
+    ) -> NDArray[np.bytes_]:
+        """Each line's type. Its length shows whether the codebook is this file's."""
+        marker = self._codebook.record_type
+        kinds = _cut(content, starts, ends, marker) if marker else np.full(starts.size, b"")
+        widths = np.zeros(starts.size, int)
+        for kind, width in self._widths.items():
+            widths[kinds == kind.encode()] = width
+        for place in np.flatnonzero(ends - starts != widths):
+            line = content[starts[place] : ends[place]].tobytes()
+            if not len(line.rstrip()) <= widths[place] <= len(line):
+                problem = f"{len(line)} characters, where the codebook has {widths[place]}"
+                raise self._mismatch(numbers[place], problem)
+        return kinds
+
+    def _column(self, fields: NDArray[np.bytes_], variable: Variable, lines: Ints) -> Column:
+        if fields.view(np.uint8).max(initial=0) > 127:
+            text = pa.array(np.strings.decode(fields, self._codebook.encoding, "replace"))
+        else:
+            text = pa.array(fields).cast(pa.string())
+        text = pc.utf8_trim_whitespace(text)
+        if variable.is_text:
+            return Column.from_arrow(text)
+        blank = matches(text, r"^\.?$")
+        bad = np.flatnonzero(~blank & ~matches(text, r"^-?\d+$"))
+        if bad.size:
+            problem = f"{variable.name} is '{text[bad[0]]}', not a number"
+            raise self._mismatch(lines[bad[0]], problem)
+        text = pc.if_else(pa.array(blank), None, text)
+        if variable.end - variable.start > 15 and not variable.decimals:  # a long identifier
+            return Column.from_arrow(text)
+        return Column(np.asarray(text.cast(pa.float64())) / 10**variable.decimals)
+
+    def _mismatch(self, line: int, problem: str) -> InputError:
+        return InputError(
+            f"{self._file}, line {line}: {problem}. Either the file is cut short or the codebook "
+            "belongs to another extract; download both again."
+        )
+
+
+def _ending_in_newline(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    held = next(blocks)
+    for block in blocks:
+        yield held
+        held = block
+    yield held + b"\n"
+
+
+def _cut(
+    content: NDArray[np.uint8], starts: Ints, ends: Ints, variable: Variable
+) -> NDArray[np.bytes_]:
+    places = np.minimum(starts[:, None] + np.arange(variable.start, variable.end), ends[:, None])
+    return content[places].view(f"S{variable.end - variable.start}")[:, 0]

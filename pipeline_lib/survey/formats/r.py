@@ -1,0 +1,115 @@
+"""Data frames in R's .rds and .RData files, with factors and haven's labelled vectors."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from pipeline_lib.errors import InputError, nearest
+from pipeline_lib.survey import header, limits
+from pipeline_lib.survey.formats.options import Options
+from pipeline_lib.survey.packing import Packed
+from pipeline_lib.survey.spec import code_text
+from pipeline_lib.survey.table import Column, Table
+
+
+@dataclass(frozen=True)
+class _Frame:
+    names: list[str]
+    vectors: Mapping[str, Any]
+
+
+class RFile:
+    def __init__(self, file: Packed, options: Options) -> None:
+        import rdata
+
+        self._file, self._options = str(file), options
+        constructors: dict[str | bytes, Any] = {
+            "data.frame": lambda vectors, about: _Frame(list(map(str, about["names"])), vectors),
+            "factor": _factor,
+            "haven_labelled": _labelled,
+            "labelled": _labelled,
+            "integer64": _integer64,
+        }
+        with warnings.catch_warnings():
+            # rdata warns of every class that it has no constructor for, such as a tibble.
+            warnings.simplefilter("ignore")
+            parsed = rdata.parser.parse_data(b"".join(file.blocks(limits.WHOLE_FILE_BYTES)))
+            content = rdata.conversion.convert(
+                parsed, constructors, default_encoding=options.encoding or "utf-8"
+            )
+        objects = content if isinstance(content, dict) else {options.table: content}
+        self._frame = self._choose({str(n): o for n, o in objects.items() if isinstance(o, _Frame)})
+        self.names = self._frame.names
+
+    def read(self, names: Sequence[str]) -> Table:
+        columns = {}
+        for name in names:
+            vector = self._frame.vectors[name]
+            if not isinstance(vector, Column) and (
+                isinstance(vector, list | dict | _Frame) or np.ndim(vector) != 1
+            ):
+                raise InputError(f"{self._file}: column '{name}' holds lists, not single values.")
+            columns[name] = vector if isinstance(vector, Column) else _column(vector)
+        first = columns[names[0]]
+        size = len(first.text if first.numbers is None else first.numbers)  # type: ignore[arg-type]
+        return Table(self._file, columns, size, decimal=self._options.decimal)
+
+    def _choose(self, frames: dict[str, _Frame]) -> _Frame:
+        table = self._options.table
+        if not frames:
+            raise InputError(f"{self._file} holds no data frame. Save one with saveRDS().")
+        if table is not None:
+            if table not in frames:
+                hint = nearest(table, frames)
+                raise InputError(f"{self._file} has no data frame '{table}' ('table:'). {hint}")
+            return frames[table]
+        found = {name: header.hits(f.names, self._options.wanted) for name, f in frames.items()}
+        best = [name for name in frames if found[name] == max(found.values())]
+        if len(best) > 1 and found[best[0]]:
+            raise InputError(
+                f"{self._file} has these columns in several data frames: {', '.join(best[:20])}. "
+                "Name one with 'table:'."
+            )
+        return max((frames[name] for name in best), key=lambda frame: len(frame.names))
+
+
+def _arrow(vector: Any) -> pa.Array:
+    vector = vector if isinstance(vector, np.ndarray) else np.asarray(vector)
+    if vector.dtype.kind in "OUS":
+        return pa.array(vector.tolist(), pa.string())
+    values = np.ma.getdata(vector)
+    return pa.array(values.astype(values.dtype.newbyteorder("=")), mask=np.ma.getmaskarray(vector))
+
+
+def _column(vector: Any) -> Column:
+    return Column.from_arrow(_arrow(vector))
+
+
+def _factor(codes: Any, about: Mapping[str, Any]) -> Column:
+    levels = _arrow(about["levels"]).cast(pa.string())
+    text = pa.concat_arrays([pa.nulls(1, pa.string()), levels]).take(_arrow(codes))
+    return Column(text=pa.chunked_array([text]), levels=levels.drop_null().to_pylist())
+
+
+def _labelled(vector: Any, about: Mapping[str, Any]) -> Column:
+    column = _column(vector)
+    named: Any = about.get("labels")
+    if hasattr(named, "coords"):
+        codes, names = named.values.tolist(), named.coords[named.dims[0]].values.tolist()
+        column = replace(column, labels=dict(zip(map(code_text, codes), names, strict=True)))
+    if column.numbers is not None:
+        low, high = about.get("na_range", (np.inf, np.inf))
+        absent = np.isin(column.numbers, about.get("na_values", ()))
+        absent |= (column.numbers >= low) & (column.numbers <= high)
+        column = replace(column, numbers=np.where(absent, np.nan, column.numbers))
+    return column
+
+
+def _integer64(vector: Any, about: Mapping[str, Any]) -> Column:
+    """The bit64 package keeps integers in the bytes of doubles."""
+    values = np.asarray(vector, float).view(np.int64)
+    return _column(np.ma.masked_equal(values, np.iinfo(np.int64).min))

@@ -1,0 +1,80 @@
+"""Columns of names or codes, held as a number a row."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pipeline_lib.numerics.arrays import Ints, Mask
+from pipeline_lib.survey.header import plain
+from pipeline_lib.survey.spec import code_text
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """Unlike a pandas categorical, a few rows cost little however many names there are."""
+
+    codes: NDArray[np.signedinteger]
+    """Places in ``names``; -1 is missing."""
+    names: NDArray[np.object_]
+
+    @classmethod
+    def of(cls, codes: NDArray[np.signedinteger], names: Iterable[str | None]) -> "Labels":
+        """Equal names become one, in the place of the first, and None is missing."""
+        places, distinct = pd.factorize(np.array(list(names), object))
+        return cls(np.append(places, -1).astype(np.int32)[codes], distinct)
+
+    @classmethod
+    def join(cls, parts: Sequence["Labels"]) -> "Labels":
+        starts = np.cumsum([0, *(part.names.size for part in parts)])
+        codes = [
+            np.where(part.missing, -1, part.codes + start)
+            for part, start in zip(parts, starts, strict=False)
+        ]
+        return cls.of(np.concatenate(codes), np.concatenate([part.names for part in parts]))
+
+    def __getitem__(self, rows: Ints | Mask) -> "Labels":
+        """Some rows, with only the names that they use."""
+        codes = self.codes[rows]
+        used = np.sort(pd.unique(codes[codes >= 0]))
+        return Labels(np.where(codes < 0, -1, np.searchsorted(used, codes)), self.names[used])
+
+    @property
+    def missing(self) -> Mask:
+        return self.codes < 0
+
+    def where(self, chosen: Iterable[bool]) -> Mask:
+        """The rows that have one of the chosen names."""
+        return np.array([*chosen, False])[self.codes]
+
+    def arranged(self, order: Sequence[int]) -> "Labels":
+        """The same rows, with the names in another order."""
+        places = np.append(np.argsort(order), -1).astype(np.int32)
+        return Labels(places[self.codes], self.names[list(order)])
+
+    def text(self) -> NDArray[np.object_]:
+        return np.append(self.names, np.array([None]))[self.codes]
+
+    def categorical(self, ordered: bool) -> pd.Categorical:
+        return pd.Categorical.from_codes(self.codes, pd.Index(self.names, dtype="str"), ordered)
+
+
+def as_number(code: str) -> float:
+    """NaN unless the code is a plain finite number."""
+    try:
+        number = float(code)
+    except ValueError:
+        return math.nan
+    return number if math.isfinite(number) and "_" not in code else math.nan
+
+
+def comparable(code: str) -> str:
+    """What a code in the config and one in a file share if they mean the same: 01 is 1."""
+    number = as_number(code)
+    if abs(number) < 2**53:
+        return code_text(number)
+    code = plain(code)
+    return {"true": "1", "false": "0"}.get(code, code)

@@ -1,0 +1,126 @@
+"""The bytes of a file that may be compressed or lie in a zip archive."""
+
+import bz2
+import gzip
+import lzma
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from tempfile import TemporaryDirectory
+from typing import IO, Any
+
+from pipeline_lib.errors import InputError, nearest
+from pipeline_lib.survey import limits
+
+BLOCK = 2**22
+_COMPRESSORS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
+_NOT_DATA = {".pdf", ".doc", ".docx", ".html", ".xml", ".md", ".do", ".sps", ".sas", ".r", ".cbk"}
+
+
+@dataclass(frozen=True)
+class Packed:
+    path: Path
+    member: str | None = None
+    """The file within a zip archive."""
+
+    @classmethod
+    def at(cls, path: Path, table: str | None) -> "Packed":
+        with path.open("rb") as stream:
+            if stream.read(4) != b"PK\x03\x04":
+                return cls(path)
+        with zipfile.ZipFile(path) as archive:
+            names = archive.namelist()
+        return cls(path, None if _WORKBOOK_PARTS & set(names) else _member(path, names, table))
+
+    def __str__(self) -> str:
+        return f"{self.path} ({self.member})" if self.member else str(self.path)
+
+    @property
+    def suffix(self) -> str:
+        """Of the unpacked file, in lower case."""
+        name = PurePosixPath((self.member or self.path.name).lower())
+        return name.with_suffix("").suffix if name.suffix in (".gz", ".bz2", ".xz") else name.suffix
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        with self._layers() as (_, stream):
+            yield stream
+
+    def head(self, size: int) -> bytes:
+        with self.open() as stream:
+            return stream.read(size)
+
+    def blocks(self, limit: int) -> Iterator[bytes]:
+        size = 0
+        with self.open() as stream:
+            while block := stream.read(BLOCK):
+                size += len(block)
+                limits.check_size(str(self), size, limit)
+                yield block
+
+    def check_size(self, limit: int) -> None:
+        """Refuse a file that is too large without unpacking it."""
+        size: float = self.path.stat().st_size
+        if self.member:
+            with zipfile.ZipFile(self.path) as archive:
+                size = archive.getinfo(self.member).file_size
+        with self._layers() as (packed, stream):
+            # gzip records its size modulo 4 GB only, so judge by how the start unpacks. Half of
+            # that estimate leaves room for a start that packs unusually well.
+            if stream is not packed and size * 1000 > limit:
+                unpacked = len(stream.read(4 * BLOCK))
+                size *= max(unpacked / packed.tell() / 2, 1)
+        limits.check_size(str(self), size, limit)
+
+    @contextmanager
+    def on_disk(self) -> Iterator[Path]:
+        """The unpacked file, for libraries that seek in it."""
+        with self._layers() as (packed, stream):
+            plain = stream is packed and self.member is None
+        if plain:
+            yield self.path
+            return
+        with TemporaryDirectory(prefix="incomeshape-") as folder:
+            copy = Path(folder) / f"unpacked{self.suffix}"
+            with copy.open("wb") as sink:
+                sink.writelines(self.blocks(limits.UNPACKED_BYTES))
+            yield copy
+
+    @contextmanager
+    def _layers(self) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
+        """The stream before and after decompression; its first bytes count, not its name."""
+        with ExitStack() as stack:
+            packed: IO[bytes] = stack.enter_context(self.path.open("rb"))
+            if self.member:
+                archive = stack.enter_context(zipfile.ZipFile(packed))
+                packed = stack.enter_context(archive.open(self.member))
+            start = packed.read(5)
+            packed.seek(0)
+            openers = [opener for magic, opener in _COMPRESSORS.items() if start.startswith(magic)]
+            yield packed, stack.enter_context(openers[0](packed)) if openers else packed
+
+
+def _member(path: Path, names: list[str], table: str | None) -> str:
+    files = [
+        name
+        for name in names
+        if not name.endswith("/")
+        and not PurePosixPath(name).name.startswith(".")
+        and PurePosixPath(name).suffix.lower() not in _NOT_DATA
+    ]
+    named = [name for name in files if table in (name, PurePosixPath(name).name)]
+    data = [name for name in files if not PurePosixPath(name).name.lower().startswith("readme")]
+    if len(named) == 1 or len(data) == 1:
+        return (named or data)[0]
+    if not data:
+        raise InputError(f"{path} holds no data file.")
+    raise InputError(
+        f"{path} holds several files. Name one with 'table:'. {nearest(table or '', data)}"
+    )

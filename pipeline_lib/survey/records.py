@@ -1,0 +1,60 @@
+"""Rows with their variables in the roles that the config gives them, before any is dropped."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pipeline_lib.errors import InputError
+from pipeline_lib.numerics.arrays import Floats, Ints, Mask
+from pipeline_lib.survey.labels import Labels
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """``amounts`` and ``labels`` go by the names of ``Cell.rows``, and by these:
+
+    scale               the equivalence scale
+    stratum, cluster    as codes
+    source:NAME         a column whose values are checked for undeclared codes
+    """
+
+    files: Sequence[str]
+    selected: Mask
+    """Passes the filter."""
+    amounts: Mapping[str, Floats]
+    labels: Mapping[str, Labels]
+    value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """For ``amounts``, where the file has them."""
+
+    def __len__(self) -> int:
+        return self.selected.size
+
+    def __getitem__(self, rows: Ints | Mask) -> "Records":
+        return Records(
+            self.files,
+            self.selected[rows],
+            {name: values[rows] for name, values in self.amounts.items()},
+            {name: values[rows] for name, values in self.labels.items()},
+            self.value_labels,
+        )
+
+    @classmethod
+    def join(cls, parts: Sequence["Records"]) -> "Records":
+        first = parts[0]
+        if len(parts) == 1:
+            return first
+        for part in parts:
+            if differing := sorted(set(first.amounts) ^ set(part.amounts)):
+                raise InputError(
+                    f"{first.files[0]} and {part.files[0]} hold rows of one country and year, but "
+                    f"differ in '{differing[0]}'. List a covariate under 'categorical' or "
+                    "'numeric'; replicate weights must be equal in number."
+                )
+        return cls(
+            [file for part in parts for file in part.files],
+            np.concatenate([part.selected for part in parts]),
+            {name: np.concatenate([p.amounts[name] for p in parts]) for name in first.amounts},
+            {name: Labels.join([p.labels[name] for p in parts]) for name in first.labels},
+            first.value_labels,
+        )

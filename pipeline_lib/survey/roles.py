@@ -1,0 +1,264 @@
+"""One wave of a table, read in the roles that the config gives its columns."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from pipeline_lib.numerics.arrays import Floats, Mask
+from pipeline_lib.survey import limits
+from pipeline_lib.survey.cell import COVARIATE, GROUP, REPLICATE
+from pipeline_lib.survey.header import plain
+from pipeline_lib.survey.labels import Labels, as_number, comparable
+from pipeline_lib.survey.records import Records
+from pipeline_lib.survey.spec import Condition, Dataset, Grouping, ScaleColumn, code_text
+from pipeline_lib.survey.table import Table
+from pipeline_lib.survey.variables import Wave
+
+SOURCE = "source:"
+NAMIBIA = "NA"
+
+
+@dataclass(frozen=True, eq=False)
+class Roles:
+    spec: Dataset
+    table: Table
+    wave: Wave
+
+    def records(self) -> Records:
+        spec, columns = self.spec, self.spec.columns
+        amounts = self._incomes() | self._weights()
+        watched = list(columns.weight)
+        if spec.equivalence != "none":
+            scale = spec.equivalence
+            name = scale.column if isinstance(scale, ScaleColumn) else str(columns.household_size)
+            size = self.numbers(name)
+            amounts["scale"] = np.sqrt(size.clip(0)) if scale == "sqrt" else size
+            watched.append(name)
+        labels = {
+            role: self.codes(name, identifier=role != "state")
+            for role in ("id", "stratum", "cluster", "state")
+            if (name := getattr(columns, role))
+        }
+        for name, grouping in spec.groups.items():
+            labels[GROUP + name] = (
+                self._bands(grouping) if grouping.breaks else self._group(grouping)
+            )
+        for name in spec.covariates:
+            if self._is_categorical(name):
+                labels[COVARIATE + name] = self._group(Grouping(column=name))
+            else:
+                amounts[COVARIATE + name] = self.numbers(name)
+                watched.append(name)
+        value_labels = {"income": self._value_labels(columns.income)}
+        for name in watched:
+            amounts[SOURCE + name] = self.numbers(name)
+            value_labels[SOURCE + name] = self._value_labels(name)
+        selected = self._passing(of_cells=False)
+        return Records([self.table.file], selected, amounts, labels, value_labels)
+
+    def in_wanted_cells(self) -> Mask:
+        """Passes the filters on the country and the year, which remove whole cells."""
+        return self._passing(of_cells=True)
+
+    def countries(self, name: str) -> Labels:
+        return self._group(Grouping(column=name))
+
+    def years(self, name: str) -> Floats:
+        years = self.numbers(name)
+        labels = {as_number(c): as_number(v) for c, v in self._value_labels(name).items()}
+        for code, year in labels.items():
+            if code < 1000 <= year:  # Stata's encode turns "1992" into 1 with that label
+                years = np.where(years == code, year, years)
+        wrong = (years < 1) | (years > 9999) | (years % 1 > 0)
+        if wrong.any():
+            value = code_text(float(years[wrong][0]))
+            self._refuse(
+                name,
+                wrong,
+                f"{value} is not a year. Name another column as the year or, if this is a code "
+                f"for no value, add to the dataset  missing_in: {{{name}: [{value}]}}",
+            )
+        return years
+
+    def values_met(self, name: str, values: list[str]) -> set[str]:
+        """Those of the values that some row has."""
+        codes, labels = self.codes(name).names, self._value_labels(name)
+        met = {comparable(text) for code in codes for text in (code, labels.get(code, code))}
+        return {value for value in values if comparable(value) in met}
+
+    def numbers(self, name: str, infinite: bool = False) -> Floats:
+        column = self.wave.columns[name]
+        if column is None:
+            return np.full(self.table.size, np.nan)
+        key = "missing" if self._is_income(name) else ""
+        return self.table.numbers(column, self._missing(name), key, infinite)
+
+    def codes(self, name: str, identifier: bool = False) -> Labels:
+        column = self.wave.columns[name]
+        if column is None:
+            return Labels.of(np.full(self.table.size, -1), [])
+        missing = self._missing(name)
+        if self._same(name, self.spec.columns.country):
+            # NA is Namibia among two-letter codes, and elsewhere stands for no country.
+            codes = self.table.codes(column, missing, na=True)
+            if all(re.fullmatch("[A-Z]{2}", code) for code in codes.names):
+                return codes
+        return self.table.codes(column, missing, identifier=identifier)
+
+    def _same(self, name: str, other: str | None) -> bool:
+        return other is not None and self.wave.columns[name] == self.wave.columns[other]
+
+    def _is_income(self, name: str) -> bool:
+        columns = self.spec.columns
+        return any(self._same(name, n) for n in (columns.income, columns.lower, columns.upper))
+
+    def _missing(self, name: str) -> list[str]:
+        listed = [
+            c for n, codes in self.spec.missing_in.items() if self._same(name, n) for c in codes
+        ]
+        return listed + (self.spec.missing if self._is_income(name) else [])
+
+    def _value_labels(self, name: str | None) -> Mapping[str, str]:
+        column = self.wave.columns[name] if name else None
+        return self.table.columns[column].labels if column else {}
+
+    def _refuse(self, name: str, rows: Mask, problem: str) -> None:
+        if rows.any():
+            raise self.table.fault(str(self.wave.columns[name]), int(rows.argmax()), problem)
+
+    def _passing(self, of_cells: bool) -> Mask:
+        columns = self.spec.columns
+        passing = np.ones(self.table.size, bool)
+        for name, condition in self.spec.filter.items():
+            if of_cells == (self._same(name, columns.country) or self._same(name, columns.year)):
+                passing &= self._meets(name, condition)
+        return passing
+
+    def _meets(self, name: str, condition: Condition) -> Mask:
+        column = self.wave.columns[name] or ""
+        meets = np.ones(self.table.size, bool)
+        if condition.values or condition.exclude:
+            codes = self.codes(name)
+            meets &= ~self.table.holds(column, codes, condition.exclude)
+            if condition.values:
+                meets &= self.table.holds(column, codes, condition.values)
+        if condition.min is not None or condition.max is not None:
+            is_year = self._same(name, self.spec.columns.year)
+            numbers = self.years(name) if is_year else self.numbers(name)
+            meets &= numbers >= (-np.inf if condition.min is None else condition.min)
+            meets &= numbers <= (np.inf if condition.max is None else condition.max)
+        return meets
+
+    def _incomes(self) -> dict[str, Floats]:
+        columns, nothing = self.spec.columns, np.full(self.table.size, np.nan)
+        if self.spec.brackets:
+            income, (lower, upper) = nothing, self._coded_bounds(str(columns.income))
+        else:
+            income = self.numbers(columns.income) if columns.income else nothing
+            if columns.lower is None or columns.upper is None:
+                return {"income": income}
+            lower, upper = self.numbers(columns.lower), self.numbers(columns.upper, infinite=True)
+            income = np.where(np.isnan(income) & (lower == upper), lower, income)
+            self._refuse(
+                columns.upper,
+                np.isnan(income) & ((lower < 0) | (upper <= np.fmax(lower, 0))),
+                "a bracket needs 0 <= lower < upper. List codes for no value under 'missing'.",
+            )
+        lower, upper = np.fmax(lower, 0), np.fmin(upper, np.inf)
+        bracket = np.isnan(income) & ((lower > 0) | (upper < np.inf))
+        return {
+            "income": income,
+            "lower": np.where(bracket, lower, np.nan),
+            "upper": np.where(bracket, upper, np.nan),
+        }
+
+    def _coded_bounds(self, name: str) -> tuple[Floats, Floats]:
+        codes, labels = self.codes(name), self._value_labels(name)
+        brackets = {comparable(code): bounds for code, bounds in self.spec.brackets.items()}
+        absent = self.table.columns[str(self.wave.columns[name])].missing
+        bounds = np.full((codes.names.size + 1, 2), np.nan)
+        for place, code in enumerate(codes.names):
+            found = brackets.get(comparable(code)) or brackets.get(comparable(labels.get(code, "")))
+            if found:
+                bounds[place] = np.array(found, float)
+            elif as_number(code) not in absent:
+                problem = f"the code '{code}' is neither in 'brackets' nor in 'missing'. Add it."
+                self._refuse(name, codes.codes == place, problem)
+        return bounds[codes.codes, 0], bounds[codes.codes, 1]
+
+    def _weights(self) -> dict[str, Floats]:
+        factors = [self.numbers(name) for name in self.spec.columns.weight]
+        # Each factor must be positive: two negative codes would multiply to a valid weight.
+        factors = [np.where(factor > 0, factor, np.nan) for factor in factors]
+        weights = {"weight": np.prod(factors, axis=0) if factors else np.ones(self.table.size)}
+        for number, name in enumerate(self.wave.replicates, 1):
+            weights[f"{REPLICATE}{number}"] = self.numbers(name) / factors[0]
+        return weights
+
+    def _group(self, grouping: Grouping) -> Labels:
+        """In the order of the config's labels, then of a factor's levels, then of the codes."""
+        codes = self.codes(grouping.column)
+        column = self.wave.columns[grouping.column]
+        levels = self.table.columns[column].levels if column else ()
+        given = {comparable(code): label for code, label in grouping.labels.items()}
+        own = self._value_labels(grouping.column)
+        repeats = Counter(own.values())
+        rank = {
+            code: place
+            for place, code in enumerate(dict.fromkeys([*given, *map(comparable, levels)]))
+        }
+
+        def key(code: str) -> str:
+            label = comparable(own.get(code, code))
+            return label if comparable(code) not in given and label in given else comparable(code)
+
+        def order(place: int) -> tuple[int, bool, float, str, str]:
+            code = codes.names[place]
+            number = as_number(code)
+            is_text = math.isnan(number)
+            return (
+                rank.get(key(code), len(rank)),
+                is_text,
+                0 if is_text else number,
+                plain(code),
+                code,
+            )
+
+        def label(code: str) -> str:
+            if key(code) in given:
+                return given[key(code)]
+            if not own.get(code, "").strip():
+                return code
+            # Codes that share a value label stay apart unless the config joins them.
+            return own[code].strip() + (f" ({code})" if repeats[own[code]] > 1 else "")
+
+        # Sorting so many names would only delay their refusal.
+        if codes.names.size > limits.LEVELS * limits.CELLS:
+            return codes
+        codes = codes.arranged(sorted(range(codes.names.size), key=order))
+        return Labels.of(codes.codes, map(label, codes.names))
+
+    def _bands(self, grouping: Grouping) -> Labels:
+        band = np.searchsorted(grouping.breaks, self.numbers(grouping.column), side="right")
+        names = [f"[{low}, {high})" for low, high in pairwise(map(code_text, grouping.breaks))]
+        return Labels.of(band, [None, *names, None])
+
+    def _is_categorical(self, name: str) -> bool:
+        column = self.wave.columns[name]
+        if name in self.spec.categorical or name in self.spec.numeric or column is None:
+            return name in self.spec.categorical
+        stored = self.table.columns[column]
+        # A few words among numbers are a fault to report, not a reason for a level per number.
+        if stored.levels or self.table.share_of_numbers(column, self._missing(name)) <= 0.5:
+            return True
+        if not stored.labels:
+            return False
+        # IPUMS labels each age with its number, and many surveys label only their missing codes.
+        codes = self.codes(name).names
+        named = sum(comparable(stored.labels.get(code, code)) != code for code in codes)
+        return named > codes.size / 2

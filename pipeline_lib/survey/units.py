@@ -1,0 +1,108 @@
+"""The sampling design of a cell, from its strata, clusters, ids or replicate weights."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pipeline_lib.errors import InputError
+from pipeline_lib.numerics.arrays import Ints, Mask
+from pipeline_lib.sampling.design import Design
+from pipeline_lib.survey.cell import REPLICATE
+from pipeline_lib.survey.records import Records
+from pipeline_lib.survey.spec import Dataset, Replicates
+
+
+@dataclass(frozen=True)
+class Units:
+    design: Design
+    """Of the kept rows, without replicate weights."""
+    warnings: list[str]
+
+
+def sampling_units(records: Records, kept: Mask, spec: Dataset, cell: str) -> Units:
+    """Clusters without a kept row still count, since another sample might have had one there."""
+    frame = kept if spec.columns.cluster is None else np.ones(len(records), bool)
+    for role in ("stratum", "cluster"):
+        if role in records.labels:
+            absent = records.labels[role].missing
+            if (absent & kept).any():
+                raise InputError(
+                    f"{records.files[0]}: column '{getattr(spec.columns, role)}' gives no {role} "
+                    f"in {(absent & kept).sum():,} of the usable rows of {cell}. Fill them in, "
+                    f"filter them out, or remove 'columns.{role}'."
+                )
+            frame = frame & ~absent
+    labels = {
+        r: records.labels[r][frame] for r in ("stratum", "cluster", "id") if r in records.labels
+    }
+    stratum = np.zeros(frame.sum(), np.int64)
+    if "stratum" in labels:
+        stratum = pd.factorize(labels["stratum"].codes)[0]
+    cluster = None
+    if "cluster" in labels:
+        # Numbering the pairs makes the order of units independent of how clusters are coded.
+        cluster = pd.factorize(stratum * labels["cluster"].names.size + labels["cluster"].codes)[0]
+    keys = None
+    if "id" in labels:
+        text = labels["id" if cluster is None else "cluster"].text()
+        if cluster is not None and "stratum" in labels:
+            text = labels["stratum"].text() + "\x1f" + text
+        keys = pd.util.hash_array(text)
+    design = Design.build(stratum, cluster, keys)
+    design = replace(design, unit=design.unit[kept[frame]])
+    return Units(design, _design_warnings(design, stratum, cluster))
+
+
+def replicate_scale(given: Replicates, count: int) -> float:
+    """What multiplies the sum of the replicates' squared deviations from the full estimate."""
+    if given.scale is not None:
+        return given.scale
+    if given.method in ("jackknife", "jk1"):
+        return (count - 1) / count
+    if given.method == "sdr":
+        return 4 / count
+    return 1 / (count * (1 - (given.rho or 0)) ** 2)
+
+
+def check_replicates(records: Records, cell: str) -> list[str]:
+    """Refuse columns that cannot be replicate weights of these rows; warn of odd ones."""
+    factors = [values for name, values in records.amounts.items() if name.startswith(REPLICATE)]
+    weight = records.amounts["weight"]
+    totals = np.array([factor @ weight for factor in factors]) / weight.sum()
+    if np.isnan(totals).any():
+        raise InputError(
+            f"{records.files[0]}: replicate weight {np.isnan(totals).argmax() + 1} is missing in "
+            f"usable rows of {cell}. Fill in zeros if that is meant, or filter the rows out."
+        )
+    if not 0.5 < totals.mean() < 2:
+        raise InputError(
+            f"{records.files[0]}: in {cell} the replicate weights sum to {totals.mean():.3g} "
+            "times the full weight. 'replicate_weights.columns' must be whole weights, not "
+            "multipliers, on the scale of the first column of 'columns.weight'."
+        )
+    warnings = []
+    if odd := int(((totals < 0.2) | (totals > 5)).sum()):
+        warnings.append(
+            f"{odd} of the replicate weights sum to under a fifth or over five times the full "
+            "weight. Check that 'replicate_weights.columns' fits no other column."
+        )
+    if negative := sum(int((factor < 0).sum()) for factor in factors):
+        warnings.append(f"{negative:,} replicate weights are negative; they are used as given.")
+    return warnings
+
+
+def _design_warnings(design: Design, stratum: Ints, cluster: Ints | None) -> list[str]:
+    if cluster is not None and np.unique(design.unit).size == 1:
+        return [
+            "All usable rows lie in one cluster, so standard errors and intervals mean nothing. "
+            "Check 'columns.cluster'."
+        ]
+    first = slice(None) if cluster is None else np.unique(cluster, return_index=True)[1]
+    sizes = np.bincount(stratum[first])
+    lone, unit = int((sizes == 1).sum()), "row" if cluster is None else "cluster"
+    if lone == 0 or sizes.size == 1:
+        return []
+    if lone == 1:
+        return [f"1 stratum has a single {unit}; it joins the smallest other stratum."]
+    return [f"{lone:,} strata have a single {unit}; they are pooled into one stratum."]

@@ -1,0 +1,131 @@
+"""Which columns of a file the config's names stand for, wave by wave."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+
+from pipeline_lib.errors import InputError
+from pipeline_lib.survey.header import find_column, plain
+from pipeline_lib.survey.spec import Dataset, ScaleColumn
+
+_FIELDS = {
+    "{year}": r"(?P<year>\d{4})",
+    "{yy}": r"(?P<yy>\d\d)",
+    "{country}": r"(?P<country>[^\W\d_]+(?:[ -][^\W\d_]+)*)",
+    "*": ".*?",
+}
+
+
+@dataclass(frozen=True)
+class Wave:
+    """A long file is one wave, without a year of its own."""
+
+    year: int | None
+    columns: Mapping[str, str | None]
+    """The file's column for each name in the config; None if this wave has none."""
+    replicates: Sequence[str]
+    """Names of the replicate weights, among ``columns``."""
+
+
+def named_columns(spec: Dataset) -> dict[str, str]:
+    """Every name of a column in the config, with the first key that gives it."""
+    keys: list[tuple[str, str]] = []
+    for role, given in spec.columns:
+        names = given if isinstance(given, list) else [given]
+        keys += [(name, f"columns.{role}") for name in names if name is not None]
+    if isinstance(spec.equivalence, ScaleColumn):
+        keys.append((spec.equivalence.column, "equivalence"))
+    keys += [(name, "filter") for name in spec.filter]
+    keys += [(grouping.column, f"groups.{name}") for name, grouping in spec.groups.items()]
+    keys += [(name, "covariates") for name in spec.covariates]
+    keys += [(name, "missing_in") for name in spec.missing_in]
+    return {name: next(key for other, key in keys if other == name) for name, _ in keys}
+
+
+def expected_names(spec: Dataset) -> list[str]:
+    """Names that the file's header should hold."""
+    listed = [name for by in spec.wide.values() if isinstance(by, dict) for name in by.values()]
+    return [*named_columns(spec), *listed]
+
+
+def find_waves(spec: Dataset, names: Sequence[str], file: str) -> list[Wave]:
+    wide = {plain(name): _by_year(name, by, names, file) for name, by in spec.wide.items()}
+    replicates = _replicates(spec, names, file)
+    keys = dict.fromkeys(replicates, "replicate_weights") | named_columns(spec)
+    fixed = {n: find_column(n, names, key, file) for n, key in keys.items() if plain(n) not in wide}
+    if not wide:
+        return [Wave(None, fixed, replicates)]
+    income = plain(spec.columns.income or spec.columns.lower or "")
+    if income not in wide:
+        raise InputError(
+            "'wide' must list the waves of the income, under the name that 'columns.income' "
+            "gives it: wide: {NAME: {YEAR: COLUMN, ...}}."
+        )
+    waves = []
+    for year in sorted(wide[income]):
+        changing = {name: wide[plain(name)].get(year) for name in keys if name not in fixed}
+        waves.append(Wave(year, fixed | changing, replicates))
+    return waves
+
+
+def name_pattern(pattern: str) -> re.Pattern[str]:
+    """A pattern with {country}, {year}, {yy} and *, as a regular expression."""
+    pieces = re.split(r"(\{year\}|\{yy\}|\{country\}|\*)", pattern)
+    try:
+        return re.compile("".join(_FIELDS.get(p, re.escape(p)) for p in pieces), re.IGNORECASE)
+    except re.error:
+        raise InputError(f"The pattern '{pattern}' has a field twice. Use * for one.") from None
+
+
+def year_of(match: re.Match[str]) -> int | None:
+    found = match.groupdict()
+    if "yy" in found:
+        return 1950 + (int(found["yy"]) - 50) % 100
+    return int(found["year"]) if "year" in found else None
+
+
+def _by_year(
+    name: str, given: str | Mapping[int, str], names: Sequence[str], file: str
+) -> dict[int, str]:
+    key = f"wide.{name}"
+    if not isinstance(given, str):
+        return {year: find_column(column, names, key, file) for year, column in given.items()}
+    pattern = name_pattern(plain(given))
+    columns: dict[int, str] = {}
+    for column in names:
+        match = pattern.fullmatch(plain(column))
+        if match and (year := year_of(match)):
+            if year in columns:
+                raise InputError(
+                    f"{file}: '{key}' fits both '{columns[year]}' and '{column}' for {year}. "
+                    "List the columns as {YEAR: COLUMN, ...}."
+                )
+            columns[year] = column
+    if not columns:
+        raise InputError(
+            f"{file} has no column like '{given}' (named by '{key}'). Put {{year}} or {{yy}} "
+            "where the names have the year, or list the columns as {YEAR: COLUMN, ...}."
+        )
+    return columns
+
+
+def _replicates(spec: Dataset, names: Sequence[str], file: str) -> list[str]:
+    if spec.replicate_weights is None:
+        return []
+    weights = set(map(plain, spec.columns.weight))
+    found = []
+    for entry in spec.replicate_weights.columns:
+        if not re.search(r"[*?\[]", entry):
+            found.append(entry)
+            continue
+        # Replicates are numbered; IPUMS puts a flag REPWT beside REPWT1 to REPWT160.
+        fitting = [n for n in names if fnmatchcase(plain(n), plain(entry)) and re.search(r"\d", n)]
+        found += sorted((n for n in fitting if plain(n) not in weights), key=lambda n: (len(n), n))
+    found = list(dict.fromkeys(found))
+    if len(found) < 2:
+        raise InputError(
+            f"{file}: 'replicate_weights.columns' fits {len(found)} numbered columns; two are "
+            "the least. Give a list, or a pattern such as 'repwt*'."
+        )
+    return found
