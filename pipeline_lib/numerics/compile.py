@@ -53,9 +53,9 @@ def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
         try:
             if root is not None:
                 config.CACHE_DIR = str(root / _source_digest(package))
-            return numba.njit(
-                cache=root is not None, nogil=True, error_model="numpy", **options
-            )(function)
+            return numba.njit(cache=root is not None, nogil=True, error_model="numpy", **options)(
+                function
+            )
         finally:
             config.CACHE_DIR = before
 

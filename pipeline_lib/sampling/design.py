@@ -128,10 +128,6 @@ class Design:
         present = np.unique(self.unit)
         return max(present.size - np.unique(self.unit_stratum[present]).size, 1)
 
-    def replications(self, wanted: int) -> int:
-        """Replicate weights fix the number of replications, unless none are wanted."""
-        return len(self.factors) if self.factors is not None and wanted else wanted
-
     def draw_units(self, rng: np.random.Generator) -> Ints:
         """How often each unit is drawn: one draw fewer than its stratum has units (Rao-Wu)."""
         if self.keys is not None:

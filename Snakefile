@@ -1,0 +1,38 @@
+from pipeline_lib.study import plan as files
+from pipeline_lib.study.workflow import finish_run, open_run, start_run
+
+# The config is validated and the surveys are read here, since the data decide which jobs exist.
+STUDY = open_run(workflow)
+PLAN = STUDY.plan
+
+
+workdir: STUDY.study.output
+
+
+report: "workflow/report/workflow.rst"
+
+
+include: "workflow/rules/clean.smk"
+include: "workflow/rules/analyse.smk"
+include: "workflow/rules/collect.smk"
+include: "workflow/rules/report.smk"
+
+
+onstart:
+    start_run(STUDY, workflow)
+
+
+onsuccess:
+    finish_run(STUDY)
+
+
+onerror:
+    STUDY.close()
+
+
+rule all:
+    default_target: True
+    input:
+        "report.html",
+        "manifest.json",
+        files.REPORTED,

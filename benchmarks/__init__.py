@@ -1,0 +1,1 @@
+"""Benchmarks and long simulations. Each module's ``measure()`` returns its figures."""

@@ -1,0 +1,1 @@
+"""What every analysis is given, and what it gives back."""

@@ -1,0 +1,95 @@
+"""One analysis of one cell, or of one country's panel."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from pipeline_lib.analyses.base.options import CellOptions
+from pipeline_lib.analyses.base.part import SIZES, Part
+from pipeline_lib.analyses.base.tables import Output, load_tables
+from pipeline_lib.cluster.tasks import Tasks
+from pipeline_lib.errors import EstimationError, InputError, NotApplicableError, RunError
+from pipeline_lib.sampling.streams import Stream
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def contained(out: Output, minor: bool = False) -> Iterator[None]:
+    """Turn what stops one piece of work into a note, so that the rest of the study goes on.
+
+    Data that cannot be fitted fails the run, unless the piece is ``minor``, as a subgroup is.
+    """
+    try:
+        yield
+    except NotApplicableError as reason:
+        out.note("skipped", str(reason))
+    except (EstimationError, InputError) as reason:
+        out.note("skipped" if minor else "failed", str(reason))
+    except (RunError, OSError):
+        raise
+    except Exception as error:
+        log.exception("%s, group %s", out.analysis, out.group)
+        out.note("failed", f"Unexpected {type(error).__name__}: {error}")
+
+
+@dataclass(frozen=True)
+class Job:
+    """An analysis's ``run`` gets this on the driver, and hands all real work to ``tasks``."""
+
+    analysis: str
+    parts: tuple[Part, ...]
+    """The whole cell; for a panel, one for each year."""
+    seed: int
+    tasks: Tasks
+    least_rows: int = 0
+    """The study's disclosure limit: nothing is computed from fewer rows."""
+    linked: bool = False
+    """The dataset follows the same units over the years."""
+
+    @property
+    def stream(self) -> Stream:
+        """This job's own randomness. Take a child for each purpose and group."""
+        key = self.parts[0].key
+        years = [part.key.year for part in self.parts]
+        return Stream(self.seed).child(self.analysis, key.dataset, key.country, *years)
+
+    @property
+    def resampling(self) -> Stream:
+        """For ``Design.multipliers``: shared by the groups, and in a panel by the years."""
+        key = self.parts[0].key
+        shared = Stream(self.seed).child(self.analysis, key.dataset, key.country)
+        return (shared if self.linked else self.stream).child("design")
+
+    def output(self) -> Output:
+        return Output(self.analysis)
+
+    def groups(self, options: CellOptions, out: Output) -> list[Part]:
+        """The whole cell and the wanted groups. Those too small get a note in ``out`` instead."""
+        whole, parts = self.parts[0], []
+        for row in load_tables(Path(whole.clean_file), [SIZES])[SIZES].to_pylist():
+            part = replace(whole, grouping=row["grouping"], level=row["level"])
+            wanted = options.groups is True or part.grouping in [None, *(options.groups or [])]
+            least = max(self.least_rows, options.min_rows if part.grouping else 2)
+            if wanted and row["rows"] >= least:
+                parts.append(part)
+            elif wanted:
+                skip = Output(self.analysis, part.group)
+                skip.note("skipped", f"Fewer than {least} usable rows.")
+                out.extend(skip)
+        return parts
+
+    def over_groups(self, options: CellOptions, analyse: Callable[[Part, Output], None]) -> Output:
+        """Call ``analyse(part, out)`` for the cell and each group, side by side."""
+
+        def one(part: Part) -> Output:
+            out = Output(self.analysis, part.group)
+            with contained(out, minor=part.grouping is not None):
+                analyse(part, out)
+            return out
+
+        combined = self.output()
+        combined.extend(*self.tasks.side_by_side(one, self.groups(options, combined)))
+        return combined

@@ -1,0 +1,164 @@
+"""Declaring tidy tables, and gathering a job's rows of them."""
+
+import io
+import zipfile
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pipeline_lib import storage
+from pipeline_lib.sampling.sample import Exclusion
+
+ALL = "all"
+Level = Literal["info", "warning", "skipped", "failed"]
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table starts with dataset, country, year and group; then come ``keys`` and ``values``."""
+
+    name: str
+    about: str
+    """For docs/outputs.md: what a row is, and any column whose name does not explain it."""
+    keys: str
+    """Names, separated by spaces, of the columns that tell one group's rows apart."""
+    values: str
+    folder: Literal["tables", "curves", "draws", "records"] | None = "tables"
+    """tables/ is small and verified; curves/ and draws/ are bulky; records/ describes single
+    units and is never written under ``disclosure``. None is for use within the run only."""
+    yearly: bool = True
+    count: str | None = None
+    """Columns that count units. Under ``disclosure``, a small count in the first blanks the
+    row's values, and one in a later column blanks itself."""
+    revealing: str = ""
+    """Columns that may hold one unit's value; blanked under ``disclosure``."""
+
+    @property
+    def key_columns(self) -> list[str]:
+        return ["dataset", "country", *["year"] * self.yearly, "group", *self.keys.split()]
+
+    @property
+    def columns(self) -> list[str]:
+        return [*self.key_columns, *self.values.split()]
+
+
+NOTES = Table(
+    "notes",
+    "Everything that qualifies a result. `level` is `info`, `warning`, `skipped` or `failed`. "
+    "`year` is 0 for a note on a whole panel.",
+    "analysis level message",
+    "",
+)
+EXCLUSIONS = Table(
+    "exclusions",
+    "Rows that an analysis left out of a group's cleaned sample, and their share of its weight.",
+    "analysis reason",
+    "rows weight_share",
+    count="rows",
+)
+INEQUALITY = Table(
+    "inequality",
+    "An index from one `source`: `sample`, `pareto_tail`, `lognormal_mixture`, `gamma_mixture` or "
+    "`posterior`. `failed` counts the replications that gave no value.",
+    "source index",
+    "estimate se lower upper replications failed",
+)
+DECOMPOSITION = Table(
+    "decomposition",
+    "An entropy index split `by` a grouping or by `component`. `term` is `total`, `within`, "
+    "`between`, `between_share`, or `contribution`, which is what one `part` adds to `within`.",
+    "source by index term part",
+    "estimate se lower upper",
+)
+REDRAWS = Table(
+    "redraws",
+    "A conclusion under each draw of the redistribution. Draw 1 is the one that all other tables "
+    "use.",
+    "analysis quantity draw",
+    "value",
+)
+
+
+class Output:
+    """Rows of tables, by table name, from one analysis or one cleaning of a cell."""
+
+    def __init__(self, analysis: str, group: str = ALL) -> None:
+        self.analysis, self.group = analysis, group
+        self._blocks: dict[str, list[pa.Table]] = defaultdict(list)
+        self.failed = False
+
+    def add(self, table: Table, **columns: Any) -> None:
+        """Add rows. Give every key and value, as equally long sequences or as single values.
+
+        ``group`` may be given too, for rows of another group than this output's.
+        """
+        columns = {"group": self.group, **columns}
+        names = table.columns[table.columns.index("group") :]
+        assert set(columns) == set(names), (table.name, set(columns) ^ set(names))
+        single = {name for name, value in columns.items() if np.isscalar(value) or value is None}
+        rows = max((len(columns[name]) for name in set(names) - single), default=1)
+        arrays = [
+            pa.repeat(columns[name], rows) if name in single else pa.array(columns[name])
+            for name in names
+        ]
+        if rows:
+            self._blocks[table.name].append(pa.table(arrays, names=names))
+
+    def note(self, level: Level, message: str) -> None:
+        """``skipped`` and ``failed`` say why a result is missing; ``failed`` fails the run."""
+        self.failed |= level == "failed"
+        self.add(NOTES, analysis=self.analysis, level=level, message=message)
+
+    def exclude(self, left_out: Exclusion, reason: str = "income not positive") -> None:
+        if left_out.rows:
+            self.add(EXCLUSIONS, analysis=self.analysis, reason=reason, **vars(left_out))
+
+    def count_failures(self, failed: int, replications: int, what: str) -> None:
+        """Failed replications are shown, never dropped in silence."""
+        if failed:
+            self.note(
+                "warning" if failed > 0.05 * replications else "info",
+                f"{failed} of {replications} replications of {what} failed and are left out.",
+            )
+
+    def extend(self, *others: "Output") -> None:
+        for other in others:
+            self.failed |= other.failed
+            for name, blocks in other._blocks.items():
+                self._blocks[name] += blocks
+
+    def tables(self) -> dict[str, pa.Table]:
+        return {name: concatenate(blocks) for name, blocks in sorted(self._blocks.items())}
+
+    def frame(self, table: Table) -> pd.DataFrame:
+        return concatenate(self._blocks[table.name]).to_pandas()
+
+
+def concatenate(blocks: list[pa.Table]) -> pa.Table:
+    return pa.concat_tables(blocks, promote_options="permissive").combine_chunks()
+
+
+def save_tables(path: Path, tables: Mapping[str, pa.Table]) -> None:
+    """Several tables in one file, so that a job's result appears whole or not at all."""
+    with storage.atomic(path) as partial, zipfile.ZipFile(partial, "w") as archive:
+        for name, table in tables.items():
+            content = io.BytesIO()
+            pq.write_table(table, content, use_dictionary=False, write_statistics=False)
+            archive.writestr(zipfile.ZipInfo(name), content.getvalue())
+
+
+def load_tables(path: Path, names: Collection[str]) -> dict[str, pa.Table]:
+    """Those of the named tables that the file holds."""
+    with zipfile.ZipFile(path) as archive:
+        return {
+            name: pq.ParquetFile(pa.BufferReader(archive.read(name))).read(use_threads=False)
+            for name in archive.namelist()
+            if name in names
+        }

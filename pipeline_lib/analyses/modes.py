@@ -1,0 +1,184 @@
+"""Kernel densities and the number of their modes (Zhu, 2005)."""
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+from pydantic import Field
+
+from pipeline_lib.analyses.base.curves import income_grid
+from pipeline_lib.analyses.base.job import Job
+from pipeline_lib.analyses.base.options import CellOptions, Cleaning, Groups
+from pipeline_lib.analyses.base.part import Part
+from pipeline_lib.analyses.base.tables import REDRAWS, Output, Table
+from pipeline_lib.errors import NotApplicableError
+from pipeline_lib.modes import silverman, unimodality
+from pipeline_lib.modes.density import KernelDensity
+from pipeline_lib.numerics.arrays import Floats
+from pipeline_lib.sampling.replication import Statistic
+from pipeline_lib.sampling.sample import Sample
+from pipeline_lib.sampling.streams import Stream
+
+MODES = Table(
+    "modes",
+    "The test of at most `modes` modes. The first that is not rejected is `selected`; none is if "
+    "all are rejected.",
+    "modes",
+    "critical_bandwidth p_value selected rows pilot_bandwidth replications failed",
+)
+LOCATIONS = Table(
+    "mode_locations",
+    "Each mode of the selected critical density, and the mass between the troughs beside it.",
+    "mode",
+    "location height mass",
+)
+UNIMODALITY = Table(
+    "unimodality",
+    "Second opinions on one mode: `hall_york` (its statistic is the fixed critical bandwidth) and "
+    "`dip`, which is not `applicable` to weighted or clustered samples.",
+    "test",
+    "statistic p_value applicable",
+)
+DENSITY = Table(
+    "kernel_density",
+    "The `pilot` (fixed bandwidth), `adaptive` (the same overall bandwidth) and `critical` "
+    "(the selected number of modes) densities.",
+    "income",
+    "pilot adaptive critical",
+    folder="curves",
+)
+TABLES = (MODES, LOCATIONS, UNIMODALITY, REDRAWS, DENSITY)
+
+
+class Options(CellOptions):
+    """Zhu's adaptive Silverman test, for the whole sample and each group."""
+
+    cleaning: Cleaning = "relative"
+    groups: Groups = True
+    max_modes: int = Field(6, ge=1, le=30, description="Test 1 to this many modes.")
+    replications: int = Field(500, ge=1, le=1_000_000, description="Replications of each test.")
+    sensitivity: float = Field(
+        0.5, ge=0, le=1, description="How far bandwidths adapt; 0 is the fixed-bandwidth test."
+    )
+    level: float = Field(0.05, gt=0, lt=1, description="A p-value below it rejects.")
+    second_opinions: bool = Field(True, description="Also Hall and York's test and the dip.")
+
+
+def _usable(part: Part) -> Sample:
+    """A pile of top-coded rows would be a mode that no incomes have."""
+    sample = part.sample()
+    if sample.bracketed:
+        raise NotApplicableError("The mode test needs amounts, not brackets.")
+    return sample.only(~sample.censored)[0]
+
+
+@dataclass(frozen=True)
+class _Bandwidths:
+    adaptive: dict[int, float]
+    fixed: float
+    seconds: float
+    """The rough cost of one draw."""
+
+
+def _bandwidths(part: Part, options: Options) -> _Bandwidths:
+    sample = _usable(part)
+    found = silverman.estimate_density(sample, options.sensitivity).critical_bandwidths(
+        options.max_modes
+    )
+    fixed = 0.0
+    if options.second_opinions and part.draw == 1:
+        fixed = float(silverman.estimate_density(sample, 0).critical_bandwidths(1)[0])
+    seconds = 1.5e-4 + (0 if sample.design.is_simple else 4e-8 * sample.design.sizes.sum())
+    return _Bandwidths(dict(enumerate(found.tolist(), 1)), fixed, seconds)
+
+
+def _statistic(part: Part, options: Options, found: _Bandwidths, stream: Stream) -> Statistic:
+    """A column for each number of modes, and a last one for Hall and York's test."""
+    sample = _usable(part)
+    density = silverman.estimate_density(sample, options.sensitivity)
+    exceeds = silverman.exceedances(sample, density, found.adaptive, stream)
+    if not found.fixed:
+        return lambda number: np.append(exceeds(number), np.nan)
+    fixed = silverman.estimate_density(sample, 0)
+    ratio = unimodality.bandwidth_ratio(sample, fixed, found.fixed, stream.child("fixed"))
+    return lambda number: np.append(exceeds(number), ratio(number))
+
+
+def _chosen(p_values: Floats, level: float) -> int:
+    """The first number of modes that is not rejected; one more than were tested if all are."""
+    return int(np.argmax(np.append(p_values, 1) >= level)) + 1
+
+
+def _second_opinions(sample: Sample, fixed: float, ratios: Floats, out: Output) -> None:
+    p_value = unimodality.hall_york_p_value(ratios)
+    out.add(UNIMODALITY, test="hall_york", statistic=fixed, p_value=p_value, applicable=True)
+    try:
+        dip, p_value = unimodality.dip_test(sample)
+    except NotApplicableError:
+        dip = p_value = np.nan
+    out.add(UNIMODALITY, test="dip", statistic=dip, p_value=p_value, applicable=not np.isnan(dip))
+
+
+def _add_densities(part: Part, density: KernelDensity, critical: float, out: Output) -> None:
+    sample = _usable(part)
+    top = 1.08 * income_grid(sample)[-1] if np.quantile(sample.income, 0.9) > 0 else density.sd
+    low = min(0.0, np.quantile(sample.income, 0.02) - 2 * density.pilot_bandwidth)
+    grid = np.linspace(np.floor(low / top * 20) * top / 20, top, 301)
+    out.add(
+        DENSITY,
+        income=grid,
+        pilot=KernelDensity(sample.income, sample.weights, 0).pdf(grid),
+        adaptive=density.pdf(grid),
+        critical=density.pdf(grid, critical),
+    )
+
+
+def _summarise(part: Part, options: Options, found: _Bandwidths, replicates: Floats) -> Output:
+    out, sample = Output("modes", part.group), _usable(part)
+    out.exclude(part.sample().only(~part.sample().censored)[1], "top-coded")
+    density = silverman.estimate_density(sample, options.sensitivity)
+    p_values, numbers = silverman.significance(replicates[:, :-1]), np.array(list(found.adaptive))
+    chosen, failed = _chosen(p_values, options.level), np.isnan(replicates[:, :-1]).sum(axis=0)
+    out.count_failures(int(failed.max()), len(replicates), "the mode test")
+    out.add(
+        MODES,
+        modes=numbers,
+        critical_bandwidth=list(found.adaptive.values()),
+        p_value=p_values,
+        selected=numbers == chosen,
+        rows=len(sample),
+        pilot_bandwidth=density.pilot_bandwidth,
+        replications=len(replicates),
+        failed=failed,
+    )
+    shown = min(chosen, options.max_modes)
+    if chosen > options.max_modes:
+        out.note("warning", f"Every number of modes up to {shown} is rejected; look for heaping.")
+    else:
+        for number, mode in enumerate(silverman.peaks(density, found.adaptive[shown], shown), 1):
+            out.add(LOCATIONS, mode=number, **asdict(mode))
+    if (zeros := sample.weights @ (sample.income == 0) / len(sample)) >= 0.005 and chosen > 1:
+        out.note("info", f"{zeros:.0%} of incomes are zero, which can be a mode of its own.")
+    _add_densities(part, density, found.adaptive[shown], out)
+    if options.second_opinions:
+        _second_opinions(sample, found.fixed, replicates[:, -1], out)
+    return out
+
+
+def run(job: Job, options: Options) -> Output:
+    def test(part: Part) -> tuple[_Bandwidths, Floats]:
+        found = job.tasks.run(_bandwidths, part, options)
+        arguments = part, options, found, job.stream.child(part.group)
+        seconds = found.seconds * (options.max_modes + 1)
+        count = options.replications
+        return found, job.tasks.replicate(_statistic, *arguments, count=count, seconds=seconds)
+
+    def analyse(part: Part, out: Output) -> None:
+        tests = job.tasks.side_by_side(test, [part, *part.redraws()])
+        out.extend(job.tasks.run(_summarise, part, options, *tests[0]))
+        for draw, (_, replicates) in enumerate(tests if len(tests) > 1 else [], 1):
+            p_values = silverman.significance(replicates[:, :-1])
+            values = [float(_chosen(p_values, options.level)), p_values[0]]
+            quantities = ["modes", "p-value of one mode"]
+            out.add(REDRAWS, analysis=out.analysis, quantity=quantities, draw=draw, value=values)
+
+    return job.over_groups(options, analyse)

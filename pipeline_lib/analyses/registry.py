@@ -1,0 +1,37 @@
+"""The analyses, in the order of the config and the report.
+
+Each is a module of this package with ``Options``, ``TABLES`` and ``run(job, options)``. It may
+also have ``PER_COUNTRY = True``; ``applies(dataset)`` with ``NEEDS``, a sentence on what a dataset
+must declare; and ``combine(tables, options)``, which makes further tables out of all cells' ones.
+"""
+
+from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
+
+from pipeline_lib.analyses.base import tables as shared
+from pipeline_lib.analyses.base.tables import Table
+
+NAMES = (
+    "inequality",
+    "distributions",
+    "mixture",
+    "homogeneity",
+    "explanatory",
+    "bayes",
+    "modes",
+    "panel",
+)
+NAMES = tuple(name for name in NAMES if find_spec(f"pipeline_lib.analyses.{name}"))  # TEMPORARY
+
+
+def analysis(name: str) -> ModuleType:
+    return import_module(f"pipeline_lib.analyses.{name}")
+
+
+def tables(names: tuple[str, ...] = NAMES) -> dict[str, Table]:
+    """The tables of a study with these analyses."""
+    found = [shared.NOTES, shared.EXCLUSIONS]
+    for name in ("cleaning", *names):
+        found += analysis(name).TABLES
+    return {table.name: table for table in found}

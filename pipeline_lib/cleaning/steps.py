@@ -1,0 +1,90 @@
+"""The steps of a recipe after redistribution: keep, trim and normalise."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pipeline_lib.cleaning.recipe import Recipe, Trim
+from pipeline_lib.errors import EstimationError
+from pipeline_lib.numerics import weighted
+from pipeline_lib.numerics.arrays import Floats, Mask
+
+
+@dataclass(frozen=True)
+class Step:
+    """What one step did. ``value`` is the cut-off or divisor that it used, if any."""
+
+    step: str
+    rows_dropped: int = 0
+    rows_moved: int = 0
+    weight_share: float = 0.0
+    value: float = np.nan
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """What the whole cell fixes for all of its groups, so that they share one scale."""
+
+    low: float = -np.inf
+    high: float = np.inf
+    divisor: float = 1.0
+
+    def inside(self, income: Floats) -> Mask:
+        return (income >= self.low) & (income <= self.high)
+
+
+def kept(income: Floats, keep: str) -> Mask:
+    return {"all": np.isfinite(income), "nonnegative": income >= 0, "positive": income > 0}[keep]
+
+
+def _trim(income: Floats, weights: Floats, censored: Mask, trim: Trim) -> Cuts:
+    """Rows beyond the weighted quantiles go; rows tied at a quantile stay.
+
+    A top-coded row is only known to lie above its code, so the upper cut is never above that.
+    """
+    low, high = weighted.quantiles(income, weights, [trim.bottom, 1 - trim.top])
+    if censored.any():
+        high = min(high, np.nextafter(income[censored].min(), 0))
+    return Cuts(float(low) if trim.bottom else -np.inf, float(high) if trim.top else np.inf)
+
+
+def _divisor(income: Floats, weights: Floats, method: str) -> float:
+    value = {
+        "max": income.max,
+        "mean": lambda: weighted.mean(income, weights),
+        "median": lambda: weighted.quantiles(income, weights, 0.5),
+        "sum": lambda: weighted.mean(income, weights) * income.size,
+        "range": lambda: np.ptp(income),
+    }[method]()
+    if not value > 0:
+        raise EstimationError(f"Incomes cannot be divided by their {method}, which is {value:g}.")
+    return float(value)
+
+
+def find_cuts(
+    income: Floats, weights: Floats, top_coded: Mask, recipe: Recipe
+) -> tuple[Cuts, list[Step]]:
+    """Run the steps on a whole cell. Returns what they fixed, and what each did."""
+    steps = []
+    alive = np.ones(income.size, bool)
+
+    def drop(name: str, stay: Mask, value: float = np.nan) -> None:
+        gone = alive & ~stay
+        share = weights[gone].sum() / weights[alive].sum() if gone.any() else 0.0
+        steps.append(Step(name, int(gone.sum()), weight_share=share, value=value))
+        alive[gone] = False
+
+    if recipe.keep != "all":
+        drop(f"keep {recipe.keep}", kept(income, recipe.keep))
+    cuts = Cuts()
+    if recipe.trim.active and alive.any():
+        cuts = _trim(income[alive], weights[alive], top_coded[alive], recipe.trim)
+        if recipe.trim.bottom:
+            drop("trim bottom", income >= cuts.low, cuts.low)
+        if recipe.trim.top:
+            drop("trim top", income <= cuts.high, cuts.high)
+    if recipe.normalise != "none" and alive.any():
+        cuts = replace(cuts, divisor=_divisor(income[alive], weights[alive], recipe.normalise))
+        name = f"normalise by {recipe.normalise}"
+        steps.append(Step(name, rows_moved=int(alive.sum()), weight_share=1.0, value=cuts.divisor))
+    return cuts, steps

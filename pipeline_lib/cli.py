@@ -1,0 +1,91 @@
+"""The `incomeshape` command. Imports wait until they are needed, so that --help is quick."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pipeline_lib import __version__
+from pipeline_lib.errors import IncomeshapeError, InputError
+
+app = typer.Typer(
+    help="Reproducible studies of the income distribution from household survey files.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+
+ConfigFile = Annotated[
+    Path | None,
+    typer.Argument(help="The study's config; else ./config.yaml, or the default study."),
+]
+OutputFolder = Annotated[
+    Path | None, typer.Option(help="The results folder; else results/ beside the config.")
+]
+Cores = Annotated[int | None, typer.Option(min=1, help="Workers; else every core.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"incomeshape {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    context: typer.Context,
+    config: ConfigFile = None,
+    output: OutputFolder = None,
+    cores: Cores = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="List the jobs and stop.")] = False,
+) -> None:
+    """Run a study, or what has changed in it. Options after -- go to Snakemake."""
+    from pipeline_lib.study.location import locate
+    from pipeline_lib.study.workflow import run_study
+
+    study = locate(config, output)
+    failures = run_study(study, cores, dry_run, context.obj or ())
+    if not dry_run and not context.obj:
+        print(f"Report: {study.output / 'report.html'}")
+    if failures:
+        print("\n  ".join(["Some analyses failed:", *failures]), file=sys.stderr)
+        raise typer.Exit(1)
+
+
+@app.command()
+def check(config: ConfigFile = None) -> None:
+    """Validate the config and the data, and describe each cell."""
+    from pipeline_lib.study.check import check_study
+    from pipeline_lib.study.location import locate
+
+    check_study(locate(config))
+
+
+def main() -> None:
+    # Work is spread over processes; threads within each would only fight for the same cores.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    arguments, for_snakemake = sys.argv[1:], []
+    if arguments[:1] == ["run"] and "--" in arguments:
+        cut = arguments.index("--")
+        arguments, for_snakemake = arguments[:cut], arguments[cut + 1 :]
+    try:
+        app(arguments, prog_name="incomeshape", obj=for_snakemake)
+    except IncomeshapeError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+if __name__ == "__main__":
+    main()

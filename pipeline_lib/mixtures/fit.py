@@ -1,0 +1,122 @@
+"""Fitting lognormal and gamma mixtures by weighted maximum likelihood."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pipeline_lib.errors import EstimationError
+from pipeline_lib.mixtures.distribution import Mixture
+from pipeline_lib.mixtures.problem import Problem
+from pipeline_lib.mixtures.search import Search, is_degenerate, search
+from pipeline_lib.numerics.arrays import Floats
+from pipeline_lib.sampling import information
+from pipeline_lib.sampling.sample import Exclusion, Sample, as_count, as_sample
+from pipeline_lib.sampling.streams import Seed, Stream
+
+ROWS_PER_COMPONENT = 5
+RANDOM_STARTS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class MixtureFit:
+    """A fitted mixture, its components ordered by mean income."""
+
+    mixture: Mixture
+    """The distribution: ``shares``, ``means``, ``sds``, and ``mu`` and ``sigma`` or ``shape``
+    and ``scale``; ``pdf``, ``cdf``, ``membership`` and ``gini``."""
+    loglik: float
+    aic: float
+    bic: float
+    rows: int
+    excluded: Exclusion
+    """Zero and negative incomes."""
+    converged: bool
+    gradient_norm: float
+    starts: int
+    starts_at_best: int
+    at_bound: bool
+    """A component is as narrow as allowed: it sits on a spike."""
+    degenerate: bool
+    """Every start ended with a component on a chance cluster of a few rows."""
+
+    @property
+    def components(self) -> int:
+        return self.mixture.components
+
+    @property
+    def shares(self) -> Floats:
+        return self.mixture.shares
+
+
+def _result(problem: Problem, found: Search, excluded: Exclusion) -> MixtureFit:
+    peak = found.peak
+    lower, upper = problem.bounds(peak.theta.size // 3)
+    free = (peak.theta > lower) & (peak.theta < upper)
+    mixture, loglik = problem.mixture(peak.theta), problem.loglik(peak)
+    return MixtureFit(
+        mixture=mixture.reorder(np.argsort(mixture.means)),
+        loglik=loglik,
+        aic=information.aic(loglik, peak.theta.size - 1),
+        bic=information.bic(loglik, peak.theta.size - 1, len(problem.sample)),
+        rows=len(problem.sample),
+        excluded=excluded,
+        converged=bool(peak.converged),
+        gradient_norm=float(np.linalg.norm(peak.gradient[free])),
+        starts=found.starts,
+        starts_at_best=found.starts_at_best,
+        at_bound=bool(np.any(peak.theta[2::3] <= lower[2::3])),
+        degenerate=is_degenerate(problem, peak.theta),
+    )
+
+
+def most_components(sample: Sample) -> int:
+    """How many components the rows can support; with brackets, what their number identifies."""
+    most = len(sample) // ROWS_PER_COMPONENT
+    if sample.censored.all():
+        most = min(most, np.unique(sample.lower).size // 3)
+    return most
+
+
+def fit_sizes(
+    sample: Sample,
+    components: Sequence[int],
+    family: str,
+    stream: Stream,
+    starts: int = RANDOM_STARTS,
+) -> list[MixtureFit]:
+    """A fit for each number of components. Every smaller number is fitted on the way there."""
+    sample, excluded = sample.positive()
+    largest = max(components)
+    sample.require(ROWS_PER_COMPONENT * largest, f"A mixture of {largest}")
+    if largest > most_components(sample):
+        raise EstimationError(f"A mixture of {largest} needs {3 * largest} brackets at least.")
+    problem = Problem(sample.sorted(), family)
+    fits, smaller = {}, None
+    for size in range(1, largest + 1):
+        found = search(problem, size, smaller, starts, stream)
+        smaller = found.peak.theta
+        if size in components:
+            fits[size] = _result(problem, found, excluded)
+    return [fits[size] for size in components]
+
+
+def fit_mixture(
+    income: ArrayLike,
+    components: int,
+    family: str = "lognormal",
+    *,
+    weights: ArrayLike | None = None,
+    top_code: float | None = None,
+    starts: int = RANDOM_STARTS,
+    seed: Seed = 0,
+) -> MixtureFit:
+    """Fit a mixture of "lognormal" or "gamma" components to the positive incomes.
+
+    Incomes at or above ``top_code`` are right-censored. ``starts`` random starts are tried beside
+    the systematic ones.
+    """
+    sample, sizes = as_sample(income, weights, top_code), [as_count(components, "components")]
+    stream = Stream.from_seed(seed)
+    return fit_sizes(sample, sizes, family, stream, as_count(starts, "starts", 0))[0]

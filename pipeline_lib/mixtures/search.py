@@ -1,0 +1,128 @@
+"""The search for the highest maximum of a mixture's likelihood, for either family."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline_lib.errors import EstimationError
+from pipeline_lib.mixtures.problem import Peak, Problem
+from pipeline_lib.numerics.arrays import Floats
+from pipeline_lib.sampling.streams import Stream
+
+_SAME = 0.01  # peaks closer than this in log-likelihood count as one
+_CONTENDERS = 3
+_FEW_ROWS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    peak: Peak
+    starts: int
+    starts_at_best: int
+
+
+def is_degenerate(problem: Problem, theta: Floats) -> bool:
+    """Whether a component is a chance cluster and no part of the distribution.
+
+    That is one of under two rows, a very narrow one of few rows, or one at the floor that is no
+    spike, since the other components are denser even at its centre.
+    """
+    shares, location, spread = np.exp(theta[::3]), theta[1::3], np.exp(theta[2::3])
+    rows = shares * (len(problem.sample) / shares.sum())
+    few = rows < np.where(spread < 2 * problem.floor, _FEW_ROWS, 2)
+    if few.any() or spread.min() > problem.floor * (1 + 1e-9):
+        return bool(rows.size > 1 and few.any())
+    heights = rows / spread * np.exp(-0.5 * (np.subtract.outer(location, location) / spread) ** 2)
+    ripple = 2 * np.diag(heights) < heights.sum(axis=1)
+    return bool(np.any(ripple & (spread <= problem.floor * (1 + 1e-9))))
+
+
+def _slices(problem: Problem, cuts: Floats) -> Floats:
+    """A component for each stretch of the distribution between these population shares."""
+    x, weights = problem.outline.first, problem.outline.weights
+    order = np.argsort(x)
+    ranks = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
+    edges = np.concatenate([[0], cuts, [1]])
+    inside = edges[:-1, np.newaxis] + np.outer(np.diff(edges), [0.16, 0.5, 0.84])
+    low, middle, high = np.interp(inside, ranks, x[order]).T
+    spread = np.maximum((high - low) / 2, 0.1 * problem.sd)
+    return np.column_stack([np.log(np.diff(edges) + 1e-3), middle, np.log(spread)])
+
+
+def _grown(problem: Problem, smaller: Floats) -> Iterator[Floats]:
+    """One component more: each in turn split by location and by spread, then a new one added."""
+    table = smaller.reshape(-1, 3)
+    for k, (share, location, spread) in enumerate(table):
+        rest, half, step = np.delete(table, k, axis=0), share - np.log(2), 0.6 * np.exp(spread)
+        yield np.vstack(
+            [rest, [half, location - step, spread - 0.2], [half, location + step, spread - 0.2]]
+        )
+        yield np.vstack(
+            [rest, [share, location, spread - 0.1], [share - 2, location, spread + 0.7]]
+        )
+    total = np.logaddexp.reduce(table[:, 0])
+    for location in _excesses(problem, smaller):
+        yield np.vstack([table, [total - 4, location, np.log(0.12 * problem.sd)]])
+    x = problem.outline.first
+    for end in (x.min(), x.max()):
+        yield np.vstack([table, [total - 5.5, 0.75 * end, np.log(problem.sd)]])
+
+
+def _excesses(problem: Problem, theta: Floats) -> Floats:
+    """The three places where the data most exceed the fitted density."""
+    x, weights = problem.outline.first, problem.outline.weights
+    edges = np.linspace(-4, 4, 49) * problem.sd
+    observed = np.histogram(x, edges, weights=weights)[0]
+    expected = np.diff(problem.mixture(theta).cdf(np.exp(edges + problem.centre))) * weights.sum()
+    pair = np.ones(2)
+    excess = np.convolve(observed - expected, pair) / np.sqrt(np.convolve(expected, pair) + 1)
+    peaks = np.flatnonzero((excess[1:-1] > excess[:-2]) & (excess[1:-1] >= excess[2:])) + 1
+    return edges[peaks[np.argsort(-excess[peaks])[:3]]]
+
+
+def _random(problem: Problem, components: int, rng: np.random.Generator) -> Floats:
+    table = _slices(problem, np.sort(rng.random(components - 1)))
+    table[:, 1] += rng.normal(0, 0.2 * problem.sd, components)
+    table[:, 2] = np.log(problem.sd) + rng.uniform(-2, 0.4, components)
+    return table
+
+
+def _polish(problem: Problem, peaks: list[Peak]) -> tuple[Peak, int]:
+    """The best peak on the exact rows, among the leading ones on the bins.
+
+    A degenerate peak is taken only if there is no other. Also returns how many led to it.
+    """
+    ranked = sorted(peaks, key=lambda peak: (is_degenerate(problem, peak.theta), -peak.value))
+    reach = 2 + 1e-4 * len(problem.sample)  # what binning can do to the gap between two peaks
+    tried: list[tuple[float, Peak]] = []
+    sound: list[float] = []
+    for peak in ranked:
+        if any(abs(peak.value - value) < _SAME for value, _ in tried):
+            continue
+        if len(sound) == _CONTENDERS or (sound and abs(sound[0] - peak.value) > reach):
+            break
+        tried.append((peak.value, problem.climb(problem.place(peak.theta))))
+        if not is_degenerate(problem, tried[-1][1].theta):
+            sound.append(peak.value)
+    best = min((p for _, p in tried), key=lambda p: (is_degenerate(problem, p.theta), -p.value))
+    origins = np.array([value for value, peak in tried if abs(peak.value - best.value) < _SAME])
+    return best, sum(np.abs(peak.value - origins).min() < _SAME for peak in peaks)
+
+
+def search(
+    problem: Problem, components: int, smaller: Floats | None, starts: int, stream: Stream
+) -> Search:
+    """Climb from equal slices, from ``smaller`` (a fit of one component fewer) and at random."""
+    candidates = [_slices(problem, np.arange(1, components) / components)]
+    if components > 1:
+        rng = stream.generator(components)
+        candidates += _grown(problem, smaller) if smaller is not None else []
+        candidates += [_random(problem, components, rng) for _ in range(starts)]
+    limits = problem.bounds(components)
+    peaks = [problem.explore(start, limits) for start in candidates]
+    peaks = [peak for peak in peaks if np.isfinite(peak.value)]
+    if not peaks:
+        raise EstimationError(f"No start gave {components} components a finite likelihood.")
+    best, hits = _polish(problem, peaks)
+    return Search(best, len(candidates), int(hits))

@@ -1,0 +1,91 @@
+"""Zhu's adaptive version of Silverman's test of the number of modes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pipeline_lib.errors import InputError
+from pipeline_lib.modes.density import KernelDensity, Mode
+from pipeline_lib.modes.smoothed import SmoothedBootstrap, count_modes
+from pipeline_lib.numerics.arrays import Floats
+from pipeline_lib.sampling.replication import Statistic, replicate
+from pipeline_lib.sampling.sample import Sample, as_count, as_sample
+from pipeline_lib.sampling.streams import Seed, Stream
+
+LEAST_ROWS = 10
+
+
+@dataclass(frozen=True)
+class ModeTest:
+    """The test of at most ``modes`` modes against more."""
+
+    modes: int
+    critical_bandwidth: float
+    p_value: float
+    """The share of replications with more modes at the critical bandwidth."""
+    replications: int
+    pilot_bandwidth: float
+    peaks: tuple[Mode, ...]
+    """The ``location``, ``height`` and ``mass`` of each mode at the critical bandwidth."""
+
+
+def estimate_density(sample: Sample, sensitivity: float) -> KernelDensity:
+    sample.require(LEAST_ROWS, "The mode test")
+    return KernelDensity(sample.income, sample.weights, float(sensitivity))
+
+
+def exceedances(
+    sample: Sample, density: KernelDensity, bandwidths: Mapping[int, float], stream: Stream
+) -> Statistic:
+    """For each number of modes and its critical bandwidth: has the replication more modes?"""
+    bootstraps = {m: SmoothedBootstrap(sample, density, h) for m, h in bandwidths.items() if h > 0}
+
+    def exceeds(modes: int, rng: np.random.Generator) -> float:
+        if modes not in bootstraps:  # no bandwidth gives the sample more modes: no evidence
+            return 1.0
+        drawn = bootstraps[modes].draw(rng)
+        return np.nan if drawn is None else count_modes(drawn, bandwidths[modes]) > modes
+
+    def statistic(number: int) -> list[float]:
+        rng = stream.generator(number)
+        return [exceeds(modes, rng) for modes in bandwidths]
+
+    return statistic
+
+
+def significance(replicates: Floats) -> Floats:
+    """Equation (10), for each column of ``exceedances``."""
+    with np.errstate(invalid="ignore"):
+        return np.nansum(replicates, axis=0) / np.isfinite(replicates).sum(axis=0)
+
+
+def peaks(density: KernelDensity, critical_bandwidth: float, modes: int) -> list[Mode]:
+    return density.modes(critical_bandwidth or density.pilot_bandwidth, modes)
+
+
+def mode_test(
+    income: ArrayLike,
+    modes: int = 1,
+    sensitivity: float = 0.5,
+    replications: int = 500,
+    *,
+    weights: ArrayLike | None = None,
+    seed: Seed = None,
+) -> ModeTest:
+    """Test whether the density has at most ``modes`` modes. A small p-value speaks for more.
+
+    ``sensitivity`` 0 gives Silverman's fixed-bandwidth test. Rounded incomes make false modes:
+    pass them through ``redistribute`` first.
+    """
+    modes, replications = as_count(modes, "modes"), as_count(replications, "replications")
+    if not 0 <= sensitivity <= 1:
+        raise InputError(f"sensitivity must lie between 0 and 1, not {sensitivity!r}.")
+    sample = as_sample(income, weights)
+    density = estimate_density(sample, sensitivity)
+    bandwidth = float(density.critical_bandwidths(modes)[-1])
+    statistic = exceedances(sample, density, {modes: bandwidth}, Stream.from_seed(seed))
+    p_value = float(significance(replicate(statistic, range(replications)))[0])
+    found = tuple(peaks(density, bandwidth, modes))
+    return ModeTest(modes, bandwidth, p_value, replications, density.pilot_bandwidth, found)

@@ -1,0 +1,118 @@
+"""Tables and figures that several sections show."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from pipeline_lib.analyses.base.tables import ALL, DECOMPOSITION, INEQUALITY, REDRAWS
+from pipeline_lib.report import style, wording
+from pipeline_lib.report.blocks import Finding, Scope, TableBlock
+from pipeline_lib.report.results import Results
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_TERMS = {
+    "total": "Total",
+    "within": "Within",
+    "between": "Between",
+    "between_share": "Between share",
+}
+
+
+def index_table(results: Results, country: Scope, source: str, title: str) -> TableBlock:
+    """One source's indices, years by indices."""
+    rows = results.rows(INEQUALITY, country, group=ALL, source=source)
+    across = [wording.index(name) for name in rows["index"]]
+    table = wording.pivot(rows, {"year": "Year"}, across, wording.estimates(rows))
+    return TableBlock(title, table, country, name=f"indices_{source}")
+
+
+def split_table(
+    results: Results, country: Scope, source: str, title: str, note: str = ""
+) -> TableBlock:
+    """One source's within and between parts."""
+    rows = results.rows(DECOMPOSITION, country, group=ALL, source=source)
+    rows = rows[rows["term"].isin(_TERMS)]
+    down = {"by": "By"} if source == "sample" else {}
+    down |= {"index": "Index", "year": "Year"}
+    order = [rows[name].factorize()[0] for name in down]
+    rows = rows.iloc[pd.DataFrame(dict(enumerate(order))).sort_values(list(range(len(down)))).index]
+    table = wording.pivot(rows, down, list(rows["term"].map(_TERMS)), wording.estimates(rows))
+    return TableBlock(title, table, country, note, f"decomposition_{source}", len(down))
+
+
+def redraw_table(results: Results, country: Scope, analysis: str) -> TableBlock:
+    """How an analysis's conclusions move over the draws of the redistribution."""
+    rows = results.rows(REDRAWS, country, analysis=analysis)
+    across = [f"Draw {draw}" for draw in rows["draw"]]
+    whole = rows.groupby("quantity")["value"].transform(lambda values: (values % 1 == 0).all())
+    text = [wording.number(v, 0 if w else 4) for v, w in zip(rows["value"], whole, strict=True)]
+    return TableBlock(
+        "Conclusions under each draw of the redistribution",
+        wording.pivot(rows, {"year": "Year", "quantity": "Quantity"}, across, text),
+        country,
+        "Rounded incomes are redrawn at random. All other results use draw 1.",
+        labels=2,
+    )
+
+
+def redraw_findings(results: Results, analysis: str, quantities: list[str]) -> Iterator[Finding]:
+    """A sentence wherever one of these counts depends on the draw."""
+    rows = results.rows(REDRAWS, analysis=analysis)
+    ranges = (
+        rows[rows["quantity"].isin(quantities)]
+        .groupby(["dataset", "country", "year", "quantity"], sort=False)["value"]
+        .agg(["min", "max"])
+    )
+    for (dataset, country, year, quantity), (low, high) in ranges.iterrows():
+        if low < high:
+            cell = Scope(dataset, country, int(year))
+            yield Finding(
+                cell,
+                f"In {results.title(cell)} the number of {quantity} depends on how rounded incomes "
+                f"are redrawn: it runs from {low:.0f} to {high:.0f}.",
+            )
+
+
+def trend(axes: "Axes", rows: pd.DataFrame, number: int = 0, label: str | None = None) -> None:
+    """``estimate`` against ``year``, with the band from ``lower`` to ``upper``."""
+    look = style.marked(number)
+    axes.plot(rows["year"], rows["estimate"], label=label, **look)
+    limits = rows[["lower", "upper"]].astype(float)
+    if len(rows) > 1:
+        axes.fill_between(rows["year"], *limits.T.to_numpy(), color=look["color"], alpha=0.15, lw=0)
+    else:
+        axes.vlines(rows["year"], *limits.T.to_numpy(), color=look["color"])
+
+
+def components(axes: "Axes", bins: pd.DataFrame, curves: pd.DataFrame, axis: str) -> None:
+    """Curves with ``component`` (0 is the sum), ``income`` and ``density``, over a histogram."""
+    style.histogram(axes, bins)
+    for component, curve in curves.groupby("component"):
+        look = style.line(component - 1) | {"lw": 1.1} if component else {"color": style.INK}
+        name = f"Component {component}" if component else "Mixture"
+        axes.plot(curve["income"], curve["density"], label=name, **look)
+    axes.set(xlabel=axis, ylabel="Density", xlim=(0, curves["income"].max()), ylim=(0, None))
+    axes.locator_params(nbins=5)
+
+
+def draw_contributions(figure: "Figure", rows: pd.DataFrame, index: str) -> None:
+    """Stacked bars of one index's contributions and between term, a panel for each source."""
+    sources = list(rows["source"].unique())
+    for axes, source in zip(style.panels(figure, len(sources), sharey=True), sources, strict=True):
+        own = rows[(rows["source"] == source) & rows["term"].isin(["contribution", "between"])]
+        heights = own.pivot(index="year", columns="part", values="estimate").fillna(0)
+        heights = heights[sorted(heights, key=lambda part: (part == ALL, len(part), part))]
+        width = 0.7 * (heights.index.to_series().diff().min() if len(heights) > 1 else 1)
+        bottom = heights.cumsum(axis=1) - heights
+        for number, part in enumerate(heights):
+            colour = style.FAINT if part == ALL else style.line(number)["color"]
+            name = "Between" if part == ALL else f"Within component {part}"
+            axes.bar(heights.index, heights[part], width, bottom[part], color=colour, label=name)
+        style.year_axis(axes, heights.index)
+        axes.set_title(wording.source(source))
+    figure.axes[0].set_ylabel(wording.index(index))
+    style.legend(figure)

@@ -1,0 +1,33 @@
+"""The report's sections in order, filled from a study's tables.
+
+A section is a module of ``sections`` named after its analysis, with ``TITLE``, ``method(results)``
+and ``blocks(results)``. It may also have ``findings(results)`` and ``counts(results)``.
+"""
+
+from dataclasses import dataclass
+from importlib import import_module
+
+from pipeline_lib.report.blocks import Block, Count, Finding
+from pipeline_lib.report.results import Results
+
+
+@dataclass(frozen=True)
+class Section:
+    name: str
+    title: str
+    method: str
+    blocks: list[Block]
+    findings: list[Finding]
+    counts: list[Count]
+
+
+def sections(results: Results) -> list[Section]:
+    filled = []
+    for name in ("data", *results.config.chosen):
+        module = import_module(f"pipeline_lib.report.sections.{name}")
+        blocks = [b for b in module.blocks(results) if len(getattr(b, "rows", [True]))]
+        findings, counts = (
+            list(getattr(module, part, lambda _: [])(results)) for part in ("findings", "counts")
+        )
+        filled.append(Section(name, module.TITLE, module.method(results), blocks, findings, counts))
+    return filled

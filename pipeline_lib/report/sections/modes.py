@@ -1,0 +1,183 @@
+"""Modes: Zhu's tables of critical bandwidths, and his figures."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from pipeline_lib.analyses.base.tables import ALL
+from pipeline_lib.analyses.modes import DENSITY, LOCATIONS, MODES, UNIMODALITY
+from pipeline_lib.report import common, style, wording
+from pipeline_lib.report.blocks import Block, Count, FigureBlock, Finding, Scope, TableBlock
+from pipeline_lib.report.results import Results
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TITLE = "Modes"
+_TESTS = {"hall_york": "Hall and York", "dip": "Hartigan's dip"}
+_MOST_PANELS = 16
+_CELL = ["dataset", "country", "year"]
+
+
+def method(results: Results) -> str:
+    options = results.options("modes")
+    return (
+        f"Zhu's adaptive version of Silverman's test, on incomes under the recipe "
+        f"“{options.cleaning}”. The critical bandwidth is the least smoothing that leaves at most "
+        f"so many modes; the p-value is the share of {options.replications:,} smoothed-bootstrap "
+        "samples that show more at that bandwidth. The first number of modes not rejected at "
+        f"{100 * options.level:g}% is selected. The test is conservative, so it gives a lower "
+        "bound. Modes are peaks of the density, and a mixture may have fewer than it has components."
+    )
+
+
+def draw_densities(figure: "Figure", curves: pd.DataFrame, modes: pd.DataFrame, axis: str) -> None:
+    groups = list(curves["group"].unique())[:_MOST_PANELS]
+    panels = style.panels(figure, len(groups), 3 if len(groups) <= 9 else 4, sharex=True)
+    for axes, group in zip(panels, groups, strict=True):
+        own, peaks = curves[curves["group"] == group], modes[modes["group"] == group]
+        axes.plot(own["income"], own["pilot"], color=style.COLOURS[4], lw=1, label="Pilot")
+        axes.plot(own["income"], own["critical"], color=style.COLOURS[0], label="Critical")
+        axes.plot(peaks["location"], peaks["height"], "o", color=style.INK, label="Mode")
+        axes.set(title=style.label(group, 24), ylim=(0, None))
+        axes.locator_params(nbins=4)
+    style.shared_labels(figure, axis, "Density")
+    style.legend(figure)
+
+
+def draw_ridges(figure: "Figure", curves: pd.DataFrame, axis: str) -> None:
+    groups, years = list(curves["group"].unique())[:_MOST_PANELS], sorted(curves["year"].unique())
+    panels = style.panels(
+        figure, len(groups), 3 if len(groups) <= 9 else 4, sharex=True, sharey=True
+    )
+    for axes, group in zip(panels, groups, strict=True):
+        own = curves[curves["group"] == group]
+        scale = 1.8 / own["critical"].max()
+        for year, curve in own.groupby("year"):
+            base = len(years) - 1 - years.index(year)
+            look = {"facecolor": "#CFE5F2", "edgecolor": style.COLOURS[0], "lw": 1, "zorder": -base}
+            axes.fill_between(curve["income"], base, base + scale * curve["critical"], **look)
+        axes.set_title(style.label(group, 24) if len(groups) > 1 else "")
+        axes.locator_params(axis="x", nbins=4)
+    shown = range(0, len(years), -(-len(years) // 10))
+    panels[0].set_yticks([len(years) - 1 - i for i in shown], [str(years[i]) for i in shown])
+    style.shared_labels(figure, axis, "Density, by year")
+
+
+def draw_bandwidths(figure: "Figure", tests: pd.DataFrame, level: float) -> None:
+    bandwidths, p_values = style.panels(figure, 2)
+    for number, (year, own) in enumerate(list(tests.groupby("year"))[-7:]):
+        look = style.marked(number)
+        bandwidths.plot(own["modes"], own["critical_bandwidth"], label=str(year or ""), **look)
+        p_values.plot(own["modes"], own["p_value"], **look)
+    p_values.axhline(level, color=style.INK, lw=0.8, label=f"{100 * level:g}% level")
+    shared = {"xlabel": "Number of modes", "xticks": tests["modes"].unique()}
+    bandwidths.set(ylabel="Critical bandwidth", ylim=(0, None), **shared)
+    p_values.set(ylabel="p-value", ylim=(-0.02, 1.02), **shared)
+    style.legend(figure, 8)
+
+
+def _test_table(rows: pd.DataFrame, down: dict[str, str], scope: Scope, name: str) -> TableBlock:
+    text = [
+        f"{wording.number(test.critical_bandwidth)} ({test.p_value:.2f})" + "*" * test.selected
+        for test in rows.itertuples()
+    ]
+    across = [wording.count(modes, "mode") for modes in rows["modes"]]
+    table, note = wording.pivot(rows, down, across, text), "p-values in parentheses. * Selected."
+    return TableBlock("Critical bandwidths", table, scope, note, name)
+
+
+def _chosen(tests: pd.DataFrame) -> pd.DataFrame:
+    """Each sample's selected test or, where all are rejected, its last."""
+    ordered = tests.sort_values(["selected", "modes"], kind="stable")
+    return ordered.drop_duplicates([*_CELL, "group"], keep="last").sort_index()
+
+
+def _country(results: Results, country: Scope) -> Iterator[Block]:
+    tests, axis = results.rows(MODES, country), results.axis(country, "modes")
+    whole = tests[tests["group"] == ALL]
+    if whole.empty:
+        return
+    yield _test_table(whole, {"year": "Year"}, country, "critical_bandwidths")
+    modes = results.rows(LOCATIONS, country, group=ALL)
+    table = wording.columns(modes, {"year": "Year", "mode": "Mode"}, {"location": "Location"})
+    table["Mass"] = [wording.percent(mass) for mass in modes["mass"]]
+    yield TableBlock("The selected modes", table, country, f"Location: {axis}.", "modes", labels=2)
+    if tests["group"].nunique() > 1:
+        chosen = _chosen(tests)
+        text = [
+            f"{wording.number(test.critical_bandwidth)} ({test.p_value:.2f}, "
+            f"{'' if test.selected else '>'}{test.modes})"
+            for test in chosen.itertuples()
+        ]
+        table = wording.pivot(
+            chosen, {"group": "Group"}, list(map(wording.year, chosen["year"])), text
+        )
+        note = "The critical bandwidth, with the p-value and the number of modes in parentheses."
+        yield TableBlock("Modes by group", table, country, note, "modes_by_group")
+    opinions = results.rows(UNIMODALITY, country, group=ALL)
+    text = [
+        wording.p_value(t.p_value) if t.applicable else "not applicable"
+        for t in opinions.itertuples()
+    ]
+    table = wording.pivot(opinions, {"year": "Year"}, list(opinions["test"].map(_TESTS)), text)
+    note = "Hall and York's test has a fixed bandwidth, and so reacts to gaps in a thin tail."
+    yield TableBlock("Second opinions: p-values of one mode", table, country, note, "unimodality")
+    yield common.redraw_table(results, country, "modes")
+    arguments = whole, results.options("modes").level
+    yield FigureBlock(
+        "Bandwidth against modes", "bandwidths", draw_bandwidths, arguments, country, size=(7, 2.8)
+    )
+    if (years := whole["year"].nunique()) > 1:
+        curves = results.rows(DENSITY, country)
+        groups = min(curves["group"].nunique(), _MOST_PANELS)
+        size = style.grid_size(groups, 3 if groups <= 9 else 4, min(1.1 + 0.25 * years, 3.5))
+        yield FigureBlock(
+            "Critical densities over the years",
+            "ridges",
+            draw_ridges,
+            (curves, axis),
+            country,
+            size=size,
+        )
+
+
+def blocks(results: Results) -> Iterator[Block]:
+    for country in results.countries:
+        yield from _country(results, country)
+    for cell in results.detailed:
+        curves = results.rows(DENSITY, cell)
+        if groups := min(curves["group"].nunique(), _MOST_PANELS):
+            arguments = curves, results.rows(LOCATIONS, cell), results.axis(cell, "modes")
+            size = style.grid_size(groups, 3 if groups <= 9 else 4, 1.7 if groups > 1 else 2.4)
+            note = "The pilot has a fixed bandwidth; the critical density has the selected modes."
+            yield FigureBlock(
+                "Kernel densities", "kernel_densities", draw_densities, arguments, cell, note, size
+            )
+        if groups > 1:
+            yield _test_table(
+                results.rows(MODES, cell), {"group": "Group"}, cell, "group_bandwidths"
+            )
+
+
+def counts(results: Results) -> Iterator[Count]:
+    for test in _chosen(results.rows(MODES, group=ALL)).itertuples():
+        cell, more = Scope(test.dataset, test.country, test.year), not test.selected
+        yield Count(cell, "Mode test", "modes", test.modes + more, more)
+
+
+def findings(results: Results) -> Iterator[Finding]:
+    level = results.options("modes").level
+    opinions = results.rows(UNIMODALITY, group=ALL, applicable=True)
+    both = opinions.merge(results.rows(MODES, group=ALL, modes=1), on=_CELL, suffixes=("", "_zhu"))
+    differing = both[(both["p_value"] < level) != (both["p_value_zhu"] < level)]
+    for key, rows in differing.groupby(_CELL, sort=False):
+        cell, rejects = Scope(*key[:2], int(key[2])), rows["p_value_zhu"].iloc[0] < level
+        yield Finding(
+            cell,
+            f"In {results.title(cell)} the adaptive test {'rejects' if rejects else 'does not reject'} "
+            f"a single mode, and a second opinion differs: "
+            f"{wording.listing(f'{_TESTS[t.test]} (p = {t.p_value:.3f})' for t in rows.itertuples())}.",
+        )
+    yield from common.redraw_findings(results, "modes", ["modes"])

@@ -1,0 +1,60 @@
+"""`incomeshape check`: what a study would run on. It writes nothing."""
+
+import numpy as np
+from rich.box import SIMPLE_HEAD
+from rich.console import Console
+from rich.table import Column, Table
+
+from pipeline_lib.cleaning.bases import find_heaps
+from pipeline_lib.study.location import Study
+from pipeline_lib.survey.cell import NO_YEAR, Cell
+from pipeline_lib.survey.codes import suspected_top_code
+from pipeline_lib.survey.dataset import read_dataset
+
+_HEADINGS = ("country", "year", "rows", "dropped", "zeros", "negatives", "heaping", "top code")
+
+
+def _heaping(income: np.ndarray) -> str:
+    """The share of positive incomes that lie on a rounding base."""
+    positive = income[income > 0]
+    if not (bases := find_heaps(positive).bases):
+        return "none"
+    rounded = np.any([base.divides(positive) for base in bases], axis=0)
+    return f"{rounded.mean():.0%} on {bases[0].step:.4g}{'+' if len(bases) > 1 else ''}"
+
+
+def _top_code(cell: Cell, income: np.ndarray) -> str:
+    value = cell.top_code or suspected_top_code(income[np.isfinite(income)])
+    if value is None:
+        return "none"
+    return f"{value:.10g}{'' if cell.top_code else ' suspected'} ({np.sum(income >= value):,} rows)"
+
+
+def _line(cell: Cell) -> list[str]:
+    income = cell.rows["income"].to_numpy()
+    counts = income.size, cell.rows_read - income.size, np.sum(income == 0), np.sum(income < 0)
+    year = "" if cell.key.year == NO_YEAR else str(cell.key.year)
+    shown = [f"{count:,}" for count in counts]
+    return [cell.key.country, year, *shown, _heaping(income), _top_code(cell, income)]
+
+
+def check_study(study: Study) -> None:
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.width = console.width if console.is_terminal else 200
+    datasets = {
+        name: read_dataset(name, spec, study.base) for name, spec in study.config.datasets.items()
+    }
+    for name, cells in datasets.items():
+        table = Table(*(Column(heading, justify="right") for heading in _HEADINGS), box=SIMPLE_HEAD)
+        for cell in cells:
+            table.add_row(*_line(cell))
+        console.print(f"Dataset {name}", table)
+        for cell in cells:
+            place = f"{cell.key.country} {cell.key.year or ''}".strip()
+            if drops := [f"{drop.rows:,} ({drop.step})" for drop in cell.drops if drop.rows]:
+                console.print(f"{place}: dropped {', '.join(drops)}", soft_wrap=True)
+            for warning in cell.warnings:
+                console.print(f"Warning, {place}: {warning}", soft_wrap=True)
+    count = sum(map(len, datasets.values()))
+    analyses = ", ".join(study.config.chosen)
+    console.print(f"The config is valid: {count} cell{'s' * (count > 1)}; analyses: {analyses}.")

@@ -1,0 +1,96 @@
+"""Joining the jobs' rows into the study's tables, and publishing them with the manifest."""
+
+from collections import defaultdict
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from pipeline_lib.analyses import cleaning, registry
+from pipeline_lib.analyses.base.tables import (
+    ALL,
+    NOTES,
+    Table,
+    concatenate,
+    load_tables,
+    save_tables,
+)
+from pipeline_lib.study import manifest
+from pipeline_lib.study.disclosure import withhold
+from pipeline_lib.study.plan import COLLECTED, Plan
+from pipeline_lib.study.published import publish
+from pipeline_lib.survey.cell import NO_YEAR
+
+
+def _gather(plan: Plan, specs: dict[str, Table]) -> dict[str, pd.DataFrame]:
+    blocks = defaultdict(list)
+    for unit in plan.units.values():
+        key = unit.cells[0].key
+        whole_country = getattr(registry.analysis(unit.stage), "PER_COUNTRY", False)
+        labels = vars(key) | ({"year": NO_YEAR} if whole_country else {})
+        for name, block in load_tables(plan.study.output / unit.file, specs).items():
+            for column, label in labels.items():
+                if column not in block.column_names:
+                    block = block.append_column(column, pa.repeat(label, len(block)))
+            blocks[name].append(block.select(specs[name].columns))
+    return {
+        name: concatenate(blocks[name]).to_pandas()
+        if blocks[name]
+        else pd.DataFrame(columns=spec.columns)
+        for name, spec in specs.items()
+    }
+
+
+def _unused(plan: Plan) -> pd.DataFrame:
+    """A note for each analysis that was asked for and found no dataset to run on."""
+    used = {unit.stage for unit in plan.analyses.values()}
+    rows = [
+        (dataset, ALL, NO_YEAR, ALL, name, "skipped", registry.analysis(name).NEEDS)
+        for name in plan.study.config.chosen
+        if name not in used
+        for dataset in plan.study.config.datasets
+    ]
+    return pd.DataFrame(rows, columns=NOTES.columns)
+
+
+def _csv(table: pd.DataFrame) -> bytes:
+    """Twelve digits, and no text that a spreadsheet would run as a formula."""
+    shown = table.copy()
+    for name in shown.select_dtypes(["object", "str"]):
+        text = shown[name].astype("str")
+        shown[name] = text.mask(text.str.match(r"[=@\t\r]|[+-](?![\d.]*$)", na=False), "'" + text)
+    return shown.to_csv(index=False, float_format="%.12g", lineterminator="\n").encode()
+
+
+def collect(plan: Plan) -> None:
+    config, output = plan.study.config, plan.study.output
+    specs = registry.tables(tuple(config.chosen))
+    tables = _gather(plan, specs)
+    tables |= cleaning.combine(tables)
+    for name, options in config.chosen.items():
+        if combine := getattr(registry.analysis(name), "combine", None):
+            tables |= combine(tables, options)
+    notes = [frame for frame in (tables[NOTES.name], _unused(plan)) if len(frame)]
+    if notes:
+        # Each recipe repeats what is to be said of the cell that it read.
+        tables[NOTES.name] = pd.concat(notes).drop_duplicates(ignore_index=True)
+    specs = {name: spec for name, spec in specs.items() if spec.folder}
+    tables = {name: tables[name] for name in specs}
+    if config.disclosure:
+        tables = withhold(tables, specs, config.disclosure.min_count)
+
+    files = {}
+    for name, table in tables.items():
+        stem = f"{specs[name].folder}/{name}"
+        files[f"{stem}.parquet"] = table.to_parquet(index=False)
+        if specs[name].folder != "draws":
+            files[f"{stem}.csv"] = _csv(table)
+    content = manifest.build(plan, files, tables[NOTES.name])
+    publish(output, files | {manifest.FILE: content}, manifest.listed_files(output))
+    stored = {name: pa.Table.from_pandas(t, preserve_index=False) for name, t in tables.items()}
+    save_tables(output / COLLECTED, stored)
+
+
+def load_collected(output: Path) -> dict[str, pd.DataFrame]:
+    stored = load_tables(output / COLLECTED, registry.tables())
+    return {name: table.to_pandas() for name, table in stored.items()}

@@ -1,0 +1,86 @@
+"""Writing the report and the manuscript's files. Only figures whose content changed are drawn."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pipeline_lib import storage
+from pipeline_lib.analyses import registry
+from pipeline_lib.cluster.tasks import Evaluator, Tasks
+from pipeline_lib.report import contents, figures, html, manuscript
+from pipeline_lib.report.blocks import FigureBlock, TableBlock
+from pipeline_lib.report.opening import opening
+from pipeline_lib.report.results import Results
+from pipeline_lib.study.collect import load_collected
+from pipeline_lib.study.fingerprint import fingerprint
+from pipeline_lib.study.location import Study
+from pipeline_lib.study.plan import REPORTED
+from pipeline_lib.study.published import intact, publish, sha256
+
+_RECORD = "work/report_files.json"
+"""Hashes of what was written, and of each figure's content. Snakemake never removes this one."""
+
+
+def _record(output: Path) -> dict[str, Any]:
+    with suppress(OSError, ValueError):
+        return storage.read_json(output / _RECORD)
+    return {"files": {}, "figures": {}}
+
+
+def listed_files(output: Path) -> dict[str, str]:
+    return _record(output)["files"]
+
+
+def _content(argument: Any) -> Any:
+    """Plain values that stand for a drawing function's argument."""
+    if isinstance(argument, dict):
+        return [[str(key), _content(value)] for key, value in argument.items()]
+    if isinstance(argument, list | tuple):
+        return [_content(item) for item in argument]
+    if hasattr(argument, "to_dict"):  # a table or a column
+        return argument.reset_index().to_numpy().tolist(), str(getattr(argument, "columns", ""))
+    return argument.tolist() if hasattr(argument, "tolist") else repr(argument)
+
+
+def _draw(
+    blocks: list[FigureBlock], output: Path, evaluator: Callable[[], Evaluator]
+) -> dict[str, Any]:
+    earlier, drawn, calls = _record(output), {}, []
+    for block in blocks:
+        stem = f"figures/{block.scope.file_name(block.name)}"
+        assert stem not in drawn, stem
+        code = fingerprint(f"{block.draw.__module__.partition('.')[2].replace('.', '/')}.py")
+        shape = block.draw.__name__, block.size, fingerprint("report/figures.py")
+        drawn[stem] = storage.digest(code, shape, _content(block.arguments))
+        files = {f"{stem}.{s}": earlier["files"].get(f"{stem}.{s}") for s in figures.FORMATS}
+        if earlier["figures"].get(stem) != drawn[stem] or not intact(output, files):
+            calls.append((block, output / stem))
+    if calls:
+        Tasks(evaluator()).map(figures.render, calls)
+    return drawn
+
+
+def write_report(study: Study, evaluator: Callable[[], Evaluator]) -> None:
+    """``evaluator`` is called only if there is something to draw."""
+    output, results = study.output, Results(study.config, load_collected(study.output))
+    sections = contents.sections(results)
+    first = opening(results, sections)
+    blocks = [first.counts, *(block for section in sections for block in section.blocks)]
+    drawn = _draw([b for b in blocks if isinstance(b, FigureBlock)], output, evaluator)
+
+    names = [f"{stem}.{suffix}" for stem in drawn for suffix in figures.FORMATS]
+    files = {name: (output / name).read_bytes() for name in names}
+    for block in blocks:
+        if isinstance(block, TableBlock) and block.name:
+            place = results.title(block.scope) if block.scope.labels else ""
+            name = f"manuscript/{block.scope.file_name(block.name)}.tex"
+            files[name] = manuscript.latex_table(block, place).encode()
+    specs = registry.tables()
+    main = {name: table for name, table in results.tables.items() if specs[name].folder == "tables"}
+    files["manuscript/tables.xlsx"] = manuscript.workbook(main)
+    files["report.html"] = html.page(results, first, sections, output / "figures").encode()
+    publish(output, files, listed_files(output))
+    hashes = {name: sha256(content) for name, content in files.items()}
+    storage.write_json(output / _RECORD, {"files": hashes, "figures": drawn})
+    storage.write_json(output / REPORTED, sorted(files))

@@ -1,0 +1,10 @@
+rule write_report:
+    input:
+        files.COLLECTED,
+    output:
+        files.REPORTED,
+        report(update("report.html"), caption="../report/report.rst", category="Study"),
+    params:
+        depends_on=PLAN.summary_parameters("study/reporting.py", "report/**/*.py", "report/page/*"),
+    run:
+        STUDY.report()
