@@ -79,7 +79,7 @@ class Run:
             self.error = self.error or error
             raise
 
-    def _evaluator(self) -> "Cluster":
+    def evaluator(self) -> "Cluster":
         """Started by the first job that needs it."""
         with self._starting:
             if self.error:
@@ -95,9 +95,9 @@ class Run:
         """Run the cleaning or analysis that writes ``file``."""
         with self._job():
             if file in self.plan.cleanings:
-                jobs.clean(self.plan, file, self._evaluator())
+                jobs.clean(self.plan, file, self.evaluator())
             else:
-                jobs.analyse(self.plan, file, self._evaluator(), self._display)
+                jobs.analyse(self.plan, file, self.evaluator(), self._display)
         if self._display:
             self._display.finish_job()
 
