@@ -108,7 +108,7 @@ class Run:
 
     def report(self) -> None:
         with self._job():
-            reporting.write_report(self.study, self._evaluator)
+            reporting.write_report(self.study, self.evaluator)
 
     def _tidy(self) -> None:
         """Remove the work files of cells and options that the study no longer has."""
