@@ -1,0 +1,188 @@
+"""The posterior of a lognormal mixture, after Lubrano and Ndoye (2011)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pipeline_lib.bayes import evidence
+from pipeline_lib.bayes.diagnostics import Diagnostics, diagnose
+from pipeline_lib.bayes.evidence import Evidence
+from pipeline_lib.bayes.gibbs import LOGLIK, THETA, run_chain
+from pipeline_lib.bayes.labels import relabel
+from pipeline_lib.bayes.model import Model
+from pipeline_lib.bayes.pilot import Pilot, explore
+from pipeline_lib.bayes.prior import Prior, elicit
+from pipeline_lib.errors import EstimationError, InputError
+from pipeline_lib.mixtures.distribution import LognormalMixture
+from pipeline_lib.mixtures.fit import MixtureFit, fit_sizes, most_components
+from pipeline_lib.numerics.arrays import Floats
+from pipeline_lib.sampling.sample import Exclusion, Sample, as_count, as_sample
+from pipeline_lib.sampling.streams import Seed, Stream
+
+CHAINS = 4
+BURN_IN = 200
+METROPOLIS_STEPS = 16
+LEAST_DRAWS_A_CHAIN = 20
+MOST_COMPONENTS = 12  # sums over the labellings take K 2^K steps
+
+
+@dataclass(frozen=True)
+class Schedule:
+    draws: int
+    """Kept over all chains; rounded up so that the chains are equally long."""
+    chains: int = CHAINS
+    burn_in: int = BURN_IN
+    thin: int = 1
+    metropolis_steps: int = METROPOLIS_STEPS
+
+    def __post_init__(self) -> None:
+        as_count(self.draws, "draws", LEAST_DRAWS_A_CHAIN * as_count(self.chains, "chains", 2))
+        as_count(self.burn_in, "burn_in", 0)
+        as_count(self.thin, "thin")
+        as_count(self.metropolis_steps, "metropolis_steps", 0)
+
+    @property
+    def length(self) -> int:
+        return -(-self.draws // self.chains)
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Draws of a lognormal mixture, its components ordered by mean income."""
+
+    draws: LognormalMixture
+    """``shares``, ``mu``, ``sigma``, ``means`` and ``sds`` as draws by components, one chain after
+    another; ``gini()`` and ``decompose(order)`` for each draw."""
+    loglik: Floats
+    """At each draw."""
+    log_marginal_likelihood: float
+    monte_carlo_error: float
+    """These two are of whichever of the next two estimates is the more precise."""
+    chib: Evidence
+    chib_jeliazkov: Evidence
+    """NaN without Metropolis steps."""
+    bic: float
+    """At the maximum of the likelihood; NaN if the rows are too few for one."""
+    diagnostics: Diagnostics
+    switched: float
+    """The share of draws whose labels had switched."""
+    prior: Prior
+    chains: int
+    rows: int
+    excluded: Exclusion
+    """Zero and negative incomes."""
+
+    @property
+    def components(self) -> int:
+        return self.draws.components
+
+    @property
+    def converged(self) -> bool:
+        return self.diagnostics.converged
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    """What the chains share. It holds no rows, so it is small enough to send to each."""
+
+    prior: Prior
+    pilot: Pilot
+    bic: float
+    schedule: Schedule
+    stream: Stream
+
+    @classmethod
+    def tuned(
+        cls,
+        sample: Sample,
+        prior: Prior,
+        fit: MixtureFit | None,
+        schedule: Schedule,
+        stream: Stream,
+    ) -> "Sampler":
+        fitted = fit.mixture if fit and isinstance(fit.mixture, LognormalMixture) else None
+        pilot = explore(
+            Model(sample.positive()[0], prior), fitted, stream.child("pilot").generator()
+        )
+        return cls(prior, pilot, fit.bic if fit else np.nan, schedule, stream.child("chains"))
+
+    def chain(self, sample: Sample, number: int) -> Floats:
+        model, pilot, plan = Model(sample.positive()[0], self.prior), self.pilot, self.schedule
+        lengths = plan.length, plan.burn_in, plan.thin, plan.metropolis_steps
+        return run_chain(
+            pilot.starts[number % len(pilot.starts)],
+            *(model.rows, model.outline, model.law, pilot.proposal, pilot.pivot),
+            tuple(map(int, lengths)),
+            self.stream.generator(number),
+        )
+
+    def posterior(self, sample: Sample, chains: Floats) -> Posterior:
+        """``chains`` has the result of ``chain`` for each number along its first axis."""
+        sample, excluded = sample.positive()
+        model = Model(sample, self.prior)
+        chains = chains.reshape(len(chains), self.schedule.length, -1)
+        thetas = chains[..., THETA:].reshape(-1, 3, model.components)
+        loglik = chains[..., LOGLIK].ravel() + model.jacobian
+        if not (np.isfinite(thetas).all() and np.isfinite(loglik).all()):
+            raise EstimationError("The sampler overflowed; the prior is too far from the incomes.")
+        draws, switched = relabel(model.mixture(thetas), model.mixture(self.pilot.pivot))
+        watched = {"loglik": loglik}
+        for name, values in {"share": draws.shares, "mu": draws.mu, "sigma": draws.sigma}.items():
+            if name != "share" or model.components > 1:
+                watched |= {f"{name}[{k}]": column for k, column in enumerate(values.T, 1)}
+        chib = evidence.from_allocations(chains, model.jacobian)
+        jeliazkov = evidence.from_moves(chains, model.jacobian)
+        best = jeliazkov if jeliazkov.error < chib.error else chib
+        return Posterior(
+            draws=draws,
+            loglik=loglik,
+            log_marginal_likelihood=best.value,
+            monte_carlo_error=best.error,
+            chib=chib,
+            chib_jeliazkov=jeliazkov,
+            bic=self.bic,
+            diagnostics=diagnose(watched, len(chains)),
+            switched=switched,
+            prior=self.prior,
+            chains=len(chains),
+            rows=len(sample),
+            excluded=excluded,
+        )
+
+
+def sample_posterior(
+    income: ArrayLike,
+    components: int,
+    draws: int = 10_000,
+    *,
+    weights: ArrayLike | None = None,
+    top_code: float | None = None,
+    prior: Mapping[str, ArrayLike] | None = None,
+    chains: int = CHAINS,
+    burn_in: int = BURN_IN,
+    thin: int = 1,
+    metropolis_steps: int = METROPOLIS_STEPS,
+    seed: Seed = None,
+) -> Posterior:
+    """Draw from the posterior of a lognormal mixture of the positive incomes.
+
+    ``draws`` is the total kept; each chain first discards ``burn_in`` sweeps, and then keeps one
+    in ``thin``. ``metropolis_steps=0`` leaves the Gibbs sweep alone. Incomes at or above
+    ``top_code`` are imputed, and weights give a pseudo-posterior.
+
+    ``prior`` changes parts of the paper's prior: ``quantiles`` or ``mu0``, ``n0``, ``nu0``, ``s0``
+    and ``gamma``, each one number or one for each component.
+    """
+    sample, stream = as_sample(income, weights, top_code), Stream.from_seed(seed)
+    schedule = Schedule(draws, chains, burn_in, thin, metropolis_steps)
+    if (size := as_count(components, "components")) > MOST_COMPONENTS:
+        raise InputError(f"components must be at most {MOST_COMPONENTS}, not {size}.")
+    positive = sample.positive()[0]
+    positive.require(max(size, 2), f"A posterior of {size}")
+    chosen, fit = elicit(positive, size, prior), None
+    if size <= most_components(positive):
+        fit = fit_sizes(positive, [size], "lognormal", stream.child("fit"))[0]
+    sampler = Sampler.tuned(sample, chosen, fit, schedule, stream)
+    return sampler.posterior(sample, np.array([sampler.chain(sample, n) for n in range(chains)]))
