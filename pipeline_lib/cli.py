@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from pipeline_lib import __version__
+from pipeline_lib.cluster.machine import ONE_THREAD
 from pipeline_lib.errors import IncomeshapeError, InputError
 
 app = typer.Typer(
@@ -24,7 +25,7 @@ ConfigFile = Annotated[
 OutputFolder = Annotated[
     Path | None, typer.Option(help="The results folder; else results/ beside the config.")
 ]
-Cores = Annotated[int | None, typer.Option(min=1, help="Workers; else every core.")]
+Cores = Annotated[int | None, typer.Option(min=1, help="Local workers; else every core.")]
 
 
 def _show_version(asked: bool) -> None:
@@ -55,7 +56,11 @@ def run(
     from pipeline_lib.study.workflow import run_study
 
     study = locate(config, output)
-    failures = run_study(study, cores, dry_run, context.obj or ())
+    try:
+        failures = run_study(study, cores, dry_run, context.obj or ())
+    except KeyboardInterrupt:
+        print("Interrupted. The same command takes up where this stopped.", file=sys.stderr)
+        raise typer.Exit(130) from None
     if not dry_run and not context.obj:
         print(f"Report: {study.output / 'report.html'}")
     if failures:
@@ -72,10 +77,38 @@ def check(config: ConfigFile = None) -> None:
     check_study(locate(config))
 
 
+@app.command()
+def verify(config: ConfigFile = None, output: OutputFolder = None, cores: Cores = None) -> None:
+    """Regenerate the tables in a temporary folder, and compare them with the stored ones."""
+    from pipeline_lib.study.location import locate
+    from pipeline_lib.study.verify import verify_study
+
+    verdict = verify_study(locate(config, output), cores)
+    print("\n".join(verdict.lines))
+    raise typer.Exit(0 if verdict.agrees else 1)
+
+
+@app.command()
+def init(
+    folder: Annotated[
+        Path, typer.Argument(metavar="[DIR]", help="Where to write the study.")
+    ] = Path(),
+    source: Annotated[
+        Path | None, typer.Option("--from", metavar="FILE", help="A survey file to start from.")
+    ] = None,
+    example: Annotated[
+        str | None, typer.Option(metavar="NAME", help="An example study to start from.")
+    ] = None,
+) -> None:
+    """Write a study to edit."""
+    from pipeline_lib.starter.init import write_starter
+
+    print("\n".join(write_starter(folder, source, example)))
+
+
 def main() -> None:
     # Work is spread over processes; threads within each would only fight for the same cores.
-    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
+    os.environ.update(ONE_THREAD)
     arguments, for_snakemake = sys.argv[1:], []
     if arguments[:1] == ["run"] and "--" in arguments:
         cut = arguments.index("--")
@@ -85,6 +118,9 @@ def main() -> None:
     except IncomeshapeError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        print(f"Error: {error}.", file=sys.stderr)
+        sys.exit(1)
 
 
 if __name__ == "__main__":

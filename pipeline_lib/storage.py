@@ -40,6 +40,13 @@ def write_bytes(path: Path, content: bytes) -> None:
         partial.write_bytes(content)
 
 
+def require_room(folder: Path) -> None:
+    """Raise the error of a full disk, if that is what another program has stumbled over."""
+    probe = folder / "room"
+    write_bytes(probe, bytes(2**20))
+    probe.unlink()
+
+
 def write_json(path: Path, content: Any) -> None:
     write_bytes(path, (json.dumps(content, indent=1, ensure_ascii=False) + "\n").encode())
 

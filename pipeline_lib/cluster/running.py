@@ -1,80 +1,219 @@
 """The one Dask cluster of a run."""
 
+import asyncio
 import logging
-from collections.abc import Callable
+import os
+import shutil
+import signal
+import tempfile
+import time
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing import resource_tracker
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import dask
-from distributed import Client, KilledWorker, LocalCluster, as_completed
+from distributed import Client, Future, KilledWorker, LocalCluster, Security
+from distributed.utils import get_ip, get_ip_interface
 
-from pipeline_lib.cluster.settings import ClusterSettings
-from pipeline_lib.errors import EstimationError, IncomeshapeError, RunError
+from pipeline_lib.cluster import keys, machine
+from pipeline_lib.cluster.settings import QUEUES, SCRATCH, ClusterSettings
+from pipeline_lib.cluster.tasks import WorkerDeathError
+from pipeline_lib.cluster.worker import DASK_SETTINGS, LOOPBACK, Call, Terms, perform
+from pipeline_lib.errors import IncomeshapeError, InputError, RunError
+
+if TYPE_CHECKING:
+    from pipeline_lib.cluster.fleet import Fleet
 
 T = TypeVar("T")
 
-LOOPBACK = "127.0.0.1"
-_DASK = {
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.limit": "1h",  # compiling a kernel holds the interpreter for a while
-    "distributed.scheduler.http.routes": [],
-    "distributed.worker.http.routes": [],
-}
+_CONNECT_SECONDS = 30
 
 
-def _call(function: Callable[..., T], packed: "_Arguments") -> T | IncomeshapeError:
-    """An error meant for the user comes back as a value, which the worker does not log."""
+@contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """Ctrl-C goes to a whole process group, and only the driver should act on it.
+
+    Threads and processes started within this block inherit its signal mask.
+    """
+    resource_tracker.ensure_running()  # which clears the mask when it first starts
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
-        return function(*packed.values)
-    except IncomeshapeError as error:
-        return error
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-class _Arguments:
-    """Hides arguments from Dask, which would take tuples and names in them for its own."""
-
-    def __init__(self, values: tuple[Any, ...]) -> None:
-        self.values = values
+def _driver_host(settings: ClusterSettings) -> str:
+    interface = settings.driver_interface or settings.interface
+    try:
+        return get_ip_interface(interface) if interface else get_ip()
+    except ValueError as error:
+        raise InputError(f"cluster.interface: {error}") from None
 
 
 class Cluster:
-    def __init__(self, settings: ClusterSettings, workers: int, folder: Path) -> None:
-        dask.config.set(_DASK)
-        self._cluster = LocalCluster(
+    def __init__(self, settings: ClusterSettings, workers: int, work: Path, base: Path) -> None:
+        """``workers`` is for a local cluster; paths in the settings start at ``base``."""
+        self._settings, self._logs = settings, work / "logs" / "workers"
+        self._resources = ExitStack()
+        self._fleet: Fleet | None = None
+        self._stopped: IncomeshapeError | None = None
+        self._waiting: set[asyncio.Task[Any]] = set()
+        os.environ.update(machine.ONE_THREAD)
+        dask.config.set(DASK_SETTINGS)
+        # Dask logs a lost worker, from which it recovers, as an error with a traceback.
+        for library in ("distributed", "tornado"):
+            logging.getLogger(library).setLevel(logging.CRITICAL)
+        try:
+            (work / SCRATCH).mkdir(exist_ok=True)
+            self._folder = Path(tempfile.mkdtemp(dir=work / SCRATCH))
+            self._resources.callback(shutil.rmtree, self._folder, ignore_errors=True)
+            with _deaf_to_interrupts():
+                self._client = self._connect(workers, base)
+        except Exception as error:
+            self._resources.close()
+            if isinstance(error, IncomeshapeError):
+                raise
+            raise RunError(f"The cluster did not start: {error}") from error
+        versions = tuple(machine.packages().items())
+        self._terms = Terms(versions, work, self._folder, settings.kind == "scheduler")
+        self._loop = self._client.loop.asyncio_loop
+        asyncio.run_coroutine_threadsafe(self._watch(), self._loop)
+
+    def _scheduler(self, host: str, workers: int, security: Security) -> LocalCluster:
+        cluster = LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
-            host=LOOPBACK,
+            host=host,
+            protocol="tls",
+            security=security,
             dashboard_address=f"{LOOPBACK}:0",
             worker_dashboard_address=None,
             scheduler_kwargs={"dashboard": False},
             memory_limit=0,
-            silence_logs=logging.ERROR,
+            local_directory=str(self._folder),
+            silence_logs=logging.CRITICAL,
         )
-        self._client = Client(self._cluster, set_as_default=False)
+        self._resources.callback(cluster.close)
+        return cluster
+
+    def _connect(self, workers: int, base: Path) -> Client:
+        settings = self._settings
+        if settings.kind == "scheduler":
+            target = settings.address
+            security = settings.tls and keys.of_client(settings.tls, base)
+        elif settings.kind in QUEUES:
+            from pipeline_lib.cluster.fleet import Fleet
+            from pipeline_lib.cluster.queue_job import queue_job
+
+            self._logs.mkdir(parents=True, exist_ok=True)
+            own = security = keys.temporary(self._folder)
+            target = cluster = self._scheduler(_driver_host(settings), 0, own)
+            self._fleet = Fleet(
+                settings,
+                cluster.scheduler,
+                lambda name: queue_job(settings, cluster.scheduler_address, name, own, self._logs),
+            )
+            self._resources.callback(cluster.sync, self._fleet.close)
+        else:
+            security = keys.temporary(self._folder)
+            target = self._scheduler(LOOPBACK, workers, security)
+        patience = _CONNECT_SECONDS
+        if settings.kind == "scheduler":
+            patience = min(patience, max(1, round(settings.worker_timeout)))
+        client = Client(target, security=security, timeout=patience, set_as_default=False)
+        self._resources.callback(client.close)
+        return client
+
+    async def _watch(self) -> None:
+        """Tend the queue, and end a wait for workers that do not come."""
+        served = time.monotonic()
+        try:
+            while not self._stopped:
+                if self._fleet:
+                    await self._fleet.adjust()
+                if not self._waiting or await self._client.nthreads():
+                    served = time.monotonic()
+                elif time.monotonic() - served > self._settings.worker_timeout:
+                    logs = f" and the jobs' logs in {self._logs}" if self._fleet else ""
+                    raise RunError(
+                        f"No worker came in {self._settings.worker_timeout:g} seconds. Check the "
+                        f"cluster{logs}, or raise 'cluster.worker_timeout'. Finished work is kept."
+                    )
+                await asyncio.sleep(1)
+        except RunError as error:
+            self.stop(error)
+        except Exception as error:
+            self.stop(RunError(f"The scheduler was lost: {error}"))
+
+    async def _gather(self, futures: list[Future], done: Callable[[int], None]) -> list[Any]:
+        """Outcomes up to the first error in the order of the calls, whichever ended first."""
+
+        async def outcome(position: int) -> tuple[Any, Exception | None]:
+            try:
+                result = await futures[position]
+            except KilledWorker:
+                reason = "Every worker that took this task died; it may need more memory."
+                return None, WorkerDeathError(reason)
+            except Exception as error:
+                return None, RunError(f"The cluster failed: {type(error).__name__}: {error}")
+            done(position)
+            return result
+
+        this = asyncio.current_task()
+        if self._stopped or this is None:
+            raise asyncio.CancelledError
+        self._waiting.add(this)
+        pending = [asyncio.create_task(outcome(position)) for position in range(len(futures))]
+        outcomes = []
+        try:
+            for task in pending:
+                outcomes.append(await task)
+                if outcomes[-1][1] is not None:
+                    break
+            return outcomes
+        finally:
+            self._waiting.discard(this)
+            for task in pending:
+                task.cancel()
 
     def evaluate(
         self, function: Callable[..., T], calls: list[tuple[Any, ...]], done: Callable[[int], None]
     ) -> list[T]:
-        submit = self._client.submit
-        futures = [submit(_call, function, _Arguments(call), pure=False) for call in calls]
-        results: dict[int, T] = {}
-        positions = {future.key: position for position, future in enumerate(futures)}
+        futures: list[Future] = []
         try:
-            for future in as_completed(futures, loop=self._client.loop):
-                result = future.result()
-                if isinstance(result, IncomeshapeError):
-                    raise result
-                results[positions[future.key]] = result
-                done(positions[future.key])
-        except KilledWorker as error:
-            raise EstimationError(
-                "Every worker that took this task died; it may need more memory."
-            ) from error
-        except CancelledError as error:
-            raise RunError("The cluster stopped before the work was done.") from error
-        return [results[position] for position in range(len(calls))]
+            if self._stopped:
+                raise CancelledError
+            packed = [Call(self._terms, function, call) for call in calls]
+            futures = self._client.map(perform, packed, pure=False)
+            gathering = asyncio.run_coroutine_threadsafe(self._gather(futures, done), self._loop)
+            outcomes = gathering.result()
+        except Exception as error:
+            reason = self._stopped or f"The cluster stopped before the work was done: {error!r}"
+            raise RunError(str(reason)) from error
+        finally:
+            for future in futures:
+                future.release()
+        if outcomes and outcomes[-1][1] is not None:
+            raise outcomes[-1][1]
+        return [result for result, _ in outcomes]
+
+    def stop(self, reason: IncomeshapeError) -> None:
+        """End every evaluation, now and later. It takes no lock, so a signal handler may call it."""
+
+        def cancel() -> None:
+            for task in self._waiting:
+                task.cancel()
+
+        self._stopped = self._stopped or reason
+        with suppress(RuntimeError):  # the loop has closed already
+            self._loop.call_soon_threadsafe(cancel)
 
     def close(self) -> None:
-        self._client.close()
-        self._cluster.close()
+        self.stop(RunError("The run has ended."))
+        # A worker that is slow to leave is killed, and must not hide why the run ended.
+        with suppress(OSError, RuntimeError, AssertionError):
+            self._resources.close()

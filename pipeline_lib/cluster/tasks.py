@@ -1,5 +1,6 @@
 """Running an analysis's work on an evaluator: a Dask client, or the calling thread."""
 
+import hashlib
 import io
 import math
 from collections.abc import Callable, Iterable
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
+import cloudpickle
 import numpy as np
 
 from pipeline_lib import storage
@@ -21,6 +23,10 @@ Item = TypeVar("Item")
 BATCH_SECONDS = 1.0
 """Long against the scheduler's cost for a task, and short against what a crash may lose."""
 _SIDE_BY_SIDE = 16
+
+
+class WorkerDeathError(Exception):
+    """No ``EstimationError``, which for a subgroup is a mere skip: this fails, and is retried."""
 
 
 class Evaluator(Protocol):
@@ -46,6 +52,22 @@ class Serial:
 class Counter(Protocol):
     def expect(self, replications: int) -> None: ...
     def advance(self, replications: int) -> None: ...
+
+
+class _StablePickler(cloudpickle.Pickler):
+    """A set, which every pydantic model holds, is ordered differently in each process."""
+
+    def persistent_id(self, value: Any) -> str | None:
+        if isinstance(value, set | frozenset) and all(isinstance(item, str) for item in value):
+            return repr(sorted(value))
+        return None
+
+
+def _batch_name(prepare: Callable[..., Statistic], arguments: tuple[Any, ...]) -> str:
+    """The same in a later run, unless an argument differs. A ``Part`` holds a hash of its data."""
+    content = io.BytesIO()
+    _StablePickler(content, protocol=4).dump((prepare, arguments))
+    return hashlib.sha256(content.getvalue()).hexdigest()[:24]
 
 
 def _run_batch(
@@ -89,9 +111,7 @@ class Tasks:
         ranges = [range(i * count // batches, (i + 1) * count // batches) for i in range(batches)]
         kept: list[str | None] = [None] * batches
         if self.batches is not None and batches > 1:
-            from dask.tokenize import tokenize  # slow to import, and a study at rest needs none
-
-            name = tokenize(prepare.__module__, prepare.__qualname__, arguments)
+            name = _batch_name(prepare, arguments)
             kept = [str(self.batches / f"{name}-{r.start}-{r.stop}.npy") for r in ranges]
         if self.counter:
             self.counter.expect(count)

@@ -86,9 +86,10 @@ def collect(plan: Plan) -> None:
         if specs[name].folder != "draws":
             files[f"{stem}.csv"] = _csv(table)
     content = manifest.build(plan, files, tables[NOTES.name])
-    publish(output, files | {manifest.FILE: content}, manifest.listed_files(output))
     stored = {name: pa.Table.from_pandas(t, preserve_index=False) for name, t in tables.items()}
     save_tables(output / COLLECTED, stored)
+    # Last, since Snakemake puts the earlier manifest back if this job fails.
+    publish(output, files | {manifest.FILE: content}, manifest.listed_files(output))
 
 
 def load_collected(output: Path) -> dict[str, pd.DataFrame]:

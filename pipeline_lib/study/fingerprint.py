@@ -3,13 +3,13 @@
 import hashlib
 import re
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 
+from pipeline_lib.cluster.machine import packages
 from pipeline_lib.study.location import PACKAGE
 
 _IMPORT = re.compile(r"^\s*from pipeline_lib((?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
-_LIBRARIES = ("numpy", "scipy", "numba", "pandas")
+_LIBRARIES = ("arviz-stats", "diptest", "llvmlite", "numba", "numpy", "pandas", "scipy")
 
 
 @cache
@@ -35,7 +35,7 @@ def sources(*patterns: str) -> list[Path]:
 
 @cache
 def fingerprint(*patterns: str) -> str:
-    content = hashlib.sha256(" ".join(map(version, _LIBRARIES)).encode())
+    content = hashlib.sha256(" ".join(map(packages().__getitem__, _LIBRARIES)).encode())
     for file in sources(*patterns):
         content.update(file.read_bytes())
     return content.hexdigest()[:20]

@@ -4,6 +4,7 @@ import hashlib
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 from pipeline_lib import storage
 from pipeline_lib.errors import InputError
@@ -33,6 +34,11 @@ class Inventory:
     inputs: dict[str, str]
     """The SHA-256 of each input file, by its path from the config's folder."""
 
+    @classmethod
+    def from_plain(cls, stored: dict[str, Any]) -> "Inventory":
+        cells = [StoredCell(CellKey(**cell["key"]), cell["digest"]) for cell in stored["cells"]]
+        return cls(cells, stored["inputs"])
+
 
 def _label(file: Path, base: Path) -> str:
     return (file.relative_to(base) if file.is_relative_to(base) else file).as_posix()
@@ -47,9 +53,9 @@ def _take_dataset(study: Study, name: str) -> Inventory:
     record = study.work / "datasets" / f"{storage.safe_name(name)}.json"
     with suppress(OSError, ValueError, KeyError):
         if (known := storage.read_json(record))["stamp"] == stamp:
-            cells = [StoredCell(CellKey(**cell["key"]), cell["digest"]) for cell in known["cells"]]
-            if all(cell.file(study).exists() for cell in cells):
-                return Inventory(cells, known["inputs"])
+            inventory = Inventory.from_plain(known)
+            if all(cell.file(study).exists() for cell in inventory.cells):
+                return inventory
 
     from pipeline_lib.survey.dataset import read_dataset  # the readers are slow to import
 

@@ -8,8 +8,8 @@ from pipeline_lib.analyses import cleaning, registry
 from pipeline_lib.analyses.base.job import Job, contained
 from pipeline_lib.analyses.base.part import SIZES, Part
 from pipeline_lib.analyses.base.tables import Output, load_tables, save_tables
-from pipeline_lib.cluster.tasks import Counter, Evaluator, Tasks
-from pipeline_lib.errors import NotApplicableError
+from pipeline_lib.cluster.tasks import Counter, Evaluator, Tasks, WorkerDeathError
+from pipeline_lib.errors import NotApplicableError, RunError
 from pipeline_lib.study.plan import Plan
 
 
@@ -20,9 +20,15 @@ def _mark_failure(plan: Plan, file: str) -> None:
 def clean(plan: Plan, file: str, evaluator: Evaluator) -> None:
     unit, study = plan.cleanings[file], plan.study
     recipe, cell = study.config.cleaning[unit.recipe], unit.cells[0].file(study)
-    arguments = cell, unit.recipe, recipe, study.config.seed, study.output / file
-    if not Tasks(evaluator).run(cleaning.clean_cell, *arguments):
-        _mark_failure(plan, file)
+    # The driver moves the file into place, so a worker that outlives its run replaces nothing.
+    with storage.atomic(study.output / file) as partial:
+        arguments = cell, unit.recipe, recipe, study.config.seed, partial
+        try:
+            worked = Tasks(evaluator).run(cleaning.clean_cell, *arguments)
+        except WorkerDeathError as error:
+            raise RunError(f"Cleaning {unit.cells[0].name}: {error}") from error
+        if not worked:
+            _mark_failure(plan, file)
 
 
 def analyse(plan: Plan, file: str, evaluator: Evaluator, counter: Counter | None = None) -> None:

@@ -1,10 +1,15 @@
 """One run at a time on an output folder."""
 
 import fcntl
+import sys
 from pathlib import Path
 from typing import IO
 
 from pipeline_lib.errors import InputError
+
+
+class BusyError(InputError):
+    """Another run holds the lock."""
 
 
 def acquire(work: Path) -> IO[str]:
@@ -20,8 +25,10 @@ def acquire(work: Path) -> IO[str]:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         file.close()
-        raise InputError(
+        raise BusyError(
             f"Another run is at work in {work.parent}. Wait for it, or choose another folder with "
             "--output."
         ) from None
+    except OSError:  # some parallel file systems are mounted without locks
+        print(f"Warning: {work} cannot be locked. Start no second run on it.", file=sys.stderr)
     return file

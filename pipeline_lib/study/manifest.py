@@ -1,52 +1,32 @@
 """manifest.json: what a study's results were made from."""
 
 import json
-import platform
 from collections.abc import Mapping
 from contextlib import suppress
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from pipeline_lib import __version__, storage
+from pipeline_lib import storage
+from pipeline_lib.cluster import machine
 from pipeline_lib.errors import InputError
 from pipeline_lib.study.plan import Plan
 from pipeline_lib.study.published import sha256
 
 FILE = "manifest.json"
 FORMAT_VERSION = 1
-_PACKAGES = (
-    "arviz-stats dask diptest distributed llvmlite matplotlib numba numpy pandas pyarrow scipy "
-    "snakemake"
-)
-
-
-def packages() -> dict[str, str]:
-    return {"incomeshape": __version__} | {name: version(name) for name in _PACKAGES.split()}
-
-
-def machine() -> dict[str, str]:
-    """What decides the last digits of a result, beside the packages."""
-    from llvmlite import binding
-
-    return {
-        "system": f"{platform.system()} {platform.machine()}",
-        "libc": " ".join(platform.libc_ver()),
-        "python": ".".join(platform.python_version_tuple()[:2]),
-        "processor": binding.get_host_cpu_name(),
-        "instructions": storage.digest(binding.get_host_cpu_features().flatten())[:8],
-    }
 
 
 def build(plan: Plan, files: Mapping[str, bytes], notes: pd.DataFrame) -> bytes:
-    """It holds no time and no host name, so that equal studies have equal manifests."""
+    """It holds no time and no name of this host, so that equal studies have equal manifests."""
+    own = machine.describe()
     content = {
         "format_version": FORMAT_VERSION,
         "config": plan.study.config.resolved(),
-        "packages": packages(),
-        "platform": machine(),
+        "packages": machine.packages(),
+        "platform": own,
+        "other_platforms": [other for other in machine.signed(plan.study.work) if other != own],
         "inputs": plan.inventory.inputs,
         "tables": {name: sha256(content) for name, content in sorted(files.items())},
         "failures": notes[notes["level"] == "failed"].drop(columns="level").to_dict("records"),
@@ -57,11 +37,13 @@ def build(plan: Plan, files: Mapping[str, bytes], notes: pd.DataFrame) -> bytes:
 def read(output: Path) -> dict[str, Any]:
     try:
         content = storage.read_json(output / FILE)
-        found = content["format_version"]
+        found = int(content["format_version"])
     except FileNotFoundError:
         raise InputError(f"There are no results in {output}. Run the study first.") from None
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{output / FILE} is not a manifest of incomeshape.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {output / FILE}: {error.strerror}.") from None
     if found > FORMAT_VERSION:
         raise InputError(f"{output / FILE} has format {found}; it needs a newer incomeshape.")
     return content

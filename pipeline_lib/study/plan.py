@@ -9,6 +9,7 @@ from typing import Any
 
 from pipeline_lib import storage
 from pipeline_lib.analyses import registry
+from pipeline_lib.cluster.machine import packages
 from pipeline_lib.study.fingerprint import fingerprint
 from pipeline_lib.study.inventory import Inventory, StoredCell
 from pipeline_lib.study.location import Study
@@ -109,5 +110,5 @@ class Plan:
 
     def summary_parameters(self, *code: str) -> dict[str, Any]:
         """What collecting and reporting depend on."""
-        content = storage.digest(self.study.config.resolved(), self.inventory.inputs)
+        content = storage.digest(self.study.config.resolved(), self.inventory.inputs, packages())
         return {"study": content, "code": fingerprint(*code)}

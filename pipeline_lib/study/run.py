@@ -1,99 +1,161 @@
 """One run of a study: what the Snakefile's rules call. It owns the lock and the cluster."""
 
+import json
 import logging
-import os
-import shutil
+import resource
+import signal
 import threading
+import time
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from pipeline_lib import storage
-from pipeline_lib.errors import IncomeshapeError
-from pipeline_lib.study import jobs, lock, manifest, reporting
+from pipeline_lib.cluster.machine import available_cores
+from pipeline_lib.cluster.settings import ClusterSettings
+from pipeline_lib.errors import IncomeshapeError, RunError
+from pipeline_lib.study import handover, housekeeping, jobs, lock, manifest, reporting
 from pipeline_lib.study.collect import collect
 from pipeline_lib.study.inventory import take_inventory
 from pipeline_lib.study.location import Study
-from pipeline_lib.study.plan import COLLECTED, REPORTED, Plan
+from pipeline_lib.study.plan import COLLECTED, Plan
 from pipeline_lib.study.progress import Display
-from pipeline_lib.study.published import intact
 
 if TYPE_CHECKING:
     from pipeline_lib.cluster.running import Cluster
 
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_JOINED_WORKERS = 32
+_OPEN_FILES = 65536
 
 
 class Run:
-    def __init__(self, study: Study, cores: int | None, locked: bool = False) -> None:
-        """Reads the data. ``locked`` takes the lock first; otherwise ``start`` does."""
-        self.study = study
-        self.workers = cores or study.config.cluster.workers or available_cores()
+    def __init__(self, plan: Plan, cluster: ClusterSettings, cores: int | None = None) -> None:
+        self.plan, self.study = plan, plan.study
+        if cluster.kind == "local":
+            self.workers = cores or cluster.workers or available_cores()
+        else:
+            usual = _JOINED_WORKERS if cluster.kind == "scheduler" else cluster.cores
+            self.workers = cluster.workers or usual
         self.error: IncomeshapeError | None = None
         """The first reason for which a job stopped, since Snakemake does not hand it on."""
+        self.interrupted = False
+        self._settings = cluster
         self._resources = ExitStack()
         self._starting = threading.Lock()
         self._cluster: Cluster | None = None
         self._display: Display | None = None
-        self._locked = False
-        if locked:
-            self._lock()
-        try:
-            self.plan = Plan(study, take_inventory(study))
-        except BaseException:
-            self.close()
-            raise
-        self._forget_damaged_results()
+        self._single_job = self._closing = False
+        self._busy: lock.BusyError | None = None
 
-    def _lock(self) -> None:
-        if not self._locked:
-            self._resources.enter_context(lock.acquire(self.study.work))
-            self._locked = True
+    @classmethod
+    def open(cls, study: Study, cores: int | None, may_only_look: bool = False) -> "Run":
+        """Take the lock and read the data.
 
-    def _forget_damaged_results(self) -> None:
-        """Snakemake watches one file for each set of results, so check the others for it."""
-        output = self.study.output
-        for mark, files in (
-            (COLLECTED, manifest.listed_files(output)),
-            (REPORTED, reporting.listed_files(output)),
-        ):
-            if not intact(output, files):
-                (output / mark).unlink(missing_ok=True)
+        If the run ``may_only_look``, as a dry run does, a busy folder is refused only by ``start``.
+        """
+        cluster, busy = study.config.cluster, None
+        with housekeeping.no_litter(study), ExitStack() as held:
+            if cluster.kind == "scheduler" and cluster.tls:
+                from pipeline_lib.cluster import keys
 
-    def start(self, outputs: Iterable[str]) -> None:
+                keys.of_client(cluster.tls, study.base)
+            try:
+                held.enter_context(lock.acquire(study.work))
+            except lock.BusyError as error:
+                if not may_only_look:
+                    raise
+                busy = error
+            run = cls(Plan(study, take_inventory(study)), cluster, cores)
+            if not busy:
+                housekeeping.remove_leftovers(study)
+                housekeeping.forget_doubtful(study)
+            run._busy, run._resources = busy, held.pop_all()
+        return run
+
+    @classmethod
+    def submitted(cls) -> "Run":
+        """For one job in a process of its own. It computes on the cores that it was given."""
+        run = cls(handover.take(), ClusterSettings())
+        run._single_job = True
+        return run
+
+    def start(self, outputs: Iterable[str], submitting: bool = False) -> None:
         """Before the first job; ``outputs`` are the files that Snakemake is about to make."""
-        self._lock()
+        if self._busy:
+            raise self._busy
+        with self.job():
+            handover.give(self.plan)
+        # Each waiting job has an event loop, and each worker several connections.
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        with suppress(ValueError, OSError):
+            most = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, most), hard))
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+                before = signal.signal(number, self._interrupt)
+                self._resources.callback(signal.signal, number, before)
+        log = logging.getLogger("pipeline_lib")
         handler = logging.FileHandler(self.study.work / "run.log", "w", delay=True)
-        logging.getLogger("pipeline_lib").addHandler(handler)
-        self._resources.callback(logging.getLogger("pipeline_lib").removeHandler, handler)
-        self._display = Display(sum(file in self.plan.units for file in outputs))
-        self._resources.callback(self._display.close)
+        log.addHandler(handler)
+        self._resources.callback(log.removeHandler, handler)
+        if not submitting:
+            self._display = Display(sum(file in self.plan.units for file in outputs))
+            self._resources.callback(self._display.close)
+
+    def _interrupt(self, *_: Any) -> None:
+        """Only the first signal counts: a second would cut short the cancelling of queued jobs."""
+        if not (self.interrupted or self._closing):
+            self.interrupted = True
+            self._stop(RunError("The run was interrupted."))
+            raise KeyboardInterrupt
+
+    def _stop(self, reason: IncomeshapeError) -> None:
+        self.error = self.error or reason
+        if self._cluster:
+            self._cluster.stop(self.error)
 
     @contextmanager
-    def _job(self) -> Iterator[None]:
+    def job(self) -> Iterator[None]:
+        """Around a rule's work. What stops one job stops the others too, and is remembered."""
         try:
+            if self.error:
+                raise RunError(str(self.error))
             yield
-        except IncomeshapeError as error:
-            self.error = self.error or error
+        except (IncomeshapeError, OSError) as error:
+            self._stop(error if isinstance(error, IncomeshapeError) else RunError(f"{error}."))
+            if self.interrupted:
+                raise KeyboardInterrupt from None  # of which Snakemake prints no trace
             raise
+        finally:
+            if self._single_job:  # Snakemake calls no handler there
+                self._close_cluster()
 
     def evaluator(self) -> "Cluster":
         """Started by the first job that needs it."""
         with self._starting:
-            if self.error:
-                raise self.error
-            if self._cluster is None:
+            if self._cluster is None and not self.error:
                 from pipeline_lib.cluster.running import Cluster
 
-                self._cluster = Cluster(self.study.config.cluster, self.workers, self.study.work)
-                self._resources.callback(self._cluster.close)
+                try:
+                    study = self.study
+                    self._cluster = Cluster(self._settings, self.workers, study.work, study.base)
+                except IncomeshapeError as error:
+                    self._stop(error)
+            if self.error or self._cluster is None:
+                raise RunError(str(self.error))
             return self._cluster
 
-    def compute(self, file: str) -> None:
+    @contextmanager
+    def _logged(self, log: str, about: object) -> Iterator[None]:
+        with self.job():
+            start = time.monotonic()
+            yield
+            seconds = round(time.monotonic() - start, 3)
+            Path(log).write_text(json.dumps({"seconds": seconds, "made_from": about}) + "\n")
+
+    def compute(self, file: str, log: str) -> None:
         """Run the cleaning or analysis that writes ``file``."""
-        with self._job():
+        with self._logged(log, self.plan.parameters(file)):
             if file in self.plan.cleanings:
                 jobs.clean(self.plan, file, self.evaluator())
             else:
@@ -101,28 +163,14 @@ class Run:
         if self._display:
             self._display.finish_job()
 
-    def collect(self) -> None:
-        with self._job():
+    def collect(self, log: str) -> None:
+        with self._logged(log, f"{len(self.plan.units)} jobs"):
             collect(self.plan)
-            self._tidy()
+            housekeeping.remove_unused(self.plan)
 
-    def report(self) -> None:
-        with self._job():
+    def report(self, log: str) -> None:
+        with self._logged(log, COLLECTED):
             reporting.write_report(self.study, self.evaluator)
-
-    def _tidy(self) -> None:
-        """Remove the work files of cells and options that the study no longer has."""
-        work, plan = self.study.work, self.plan
-        wanted = {cell.file(self.study) for cell in plan.inventory.cells}
-        wanted |= {self.study.output / file for file in plan.units}
-        wanted |= {plan.failure_mark(file) for file in plan.units}
-        for folder in ("cells", "cleaned", "analysed"):
-            for file in list((work / folder).rglob("*")):
-                if file.is_file() and file not in wanted:
-                    file.unlink()
-        for file in self.study.output.glob(f"*/.*{storage.PARTIAL}"):
-            file.unlink()
-        shutil.rmtree(work / "batches", ignore_errors=True)
 
     def failures(self) -> list[str]:
         """The analyses that failed in the stored results, a line each."""
@@ -133,5 +181,14 @@ class Run:
             for failure in manifest.read(self.study.output)["failures"]
         ]
 
+    def _close_cluster(self) -> None:
+        with self._starting:
+            cluster, self._cluster = self._cluster, None
+            if cluster:
+                cluster.close()
+
     def close(self) -> None:
-        self._resources.close()
+        self._closing = True
+        self._stop(RunError("The run has ended."))
+        with self._resources:
+            self._close_cluster()

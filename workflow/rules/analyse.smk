@@ -8,10 +8,12 @@ for analysis in STUDY.study.config.chosen:
             lambda wildcards, pattern=pattern: PLAN.inputs(pattern.format(**wildcards)),
         output:
             pattern,
+        log:
+            f"work/logs/{analysis}/{{cell}}.log",
         threads: 0
         params:
             depends_on=lambda wildcards, pattern=pattern: PLAN.parameters(
                 pattern.format(**wildcards)
             ),
         run:
-            STUDY.compute(output[0])
+            STUDY.compute(output[0], log[0])

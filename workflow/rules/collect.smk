@@ -4,7 +4,10 @@ rule collect_tables:
     output:
         files.COLLECTED,
         report(update("manifest.json"), caption="../report/manifest.rst", category="Study"),
+    log:
+        "work/logs/collect.log",
+    localrule: True
     params:
         depends_on=PLAN.summary_parameters("study/collect.py"),
     run:
-        STUDY.collect()
+        STUDY.collect(log[0])

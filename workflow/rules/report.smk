@@ -4,7 +4,9 @@ rule write_report:
     output:
         files.REPORTED,
         report(update("report.html"), caption="../report/report.rst", category="Study"),
+    log:
+        "work/logs/report.log",
     params:
         depends_on=PLAN.summary_parameters("study/reporting.py", "report/**/*.py", "report/page/*"),
     run:
-        STUDY.report()
+        STUDY.report(log[0])

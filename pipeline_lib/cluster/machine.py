@@ -1,0 +1,65 @@
+"""What decides the last digits of a result: the packages, the processor and the threads."""
+
+import os
+import platform
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from pipeline_lib import __version__, storage
+
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+"""A threaded BLAS adds up in an order that depends on the number of cores."""
+_PACKAGES = (
+    "arviz-stats dask diptest distributed llvmlite matplotlib numba numpy pandas pyarrow scipy "
+    "snakemake"
+)
+_OVERRIDES = (
+    "NPY_DISABLE_CPU_FEATURES",
+    "NUMBA_CPU_FEATURES",
+    "NUMBA_CPU_NAME",
+    "OPENBLAS_CORETYPE",
+)
+
+
+def available_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    # Not every site confines a job to the cores that it was given.
+    return min(cores or 1, int(os.environ.get("SLURM_CPUS_PER_TASK") or cores or 1))
+
+
+@cache
+def packages() -> dict[str, str]:
+    return {"incomeshape": __version__} | {name: version(name) for name in _PACKAGES.split()}
+
+
+def describe() -> dict[str, str]:
+    from llvmlite import binding
+
+    features = binding.get_host_cpu_features().flatten()
+    return {
+        "system": f"{platform.system()} {platform.machine()}",
+        "libc": " ".join(platform.libc_ver()),
+        "python": ".".join(platform.python_version_tuple()[:2]),
+        "processor": binding.get_host_cpu_name(),
+        "instructions": storage.digest(features, *map(os.environ.get, _OVERRIDES))[:8],
+    }
+
+
+def sign(work: Path) -> None:
+    """Leave word that this kind of machine computes in the work folder."""
+    own = describe()
+    if not (file := work / "platforms" / f"{storage.digest(own)}.json").exists():
+        storage.write_json(file, own)
+
+
+def signed(work: Path) -> list[dict[str, str]]:
+    """Every kind of machine that has computed in the work folder."""
+    found = []
+    for file in sorted((work / "platforms").glob("*.json")):
+        with suppress(ValueError):
+            found.append(storage.read_json(file))
+    return found

@@ -1,0 +1,68 @@
+"""Removing work files that are stale or left over. Only the holder of the lock may."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from pipeline_lib import storage
+from pipeline_lib.cluster.settings import SCRATCH
+from pipeline_lib.errors import InputError
+from pipeline_lib.study import manifest, reporting
+from pipeline_lib.study.location import Study
+from pipeline_lib.study.lock import BusyError
+from pipeline_lib.study.plan import COLLECTED, REPORTED, Plan
+from pipeline_lib.study.published import intact
+
+
+@contextmanager
+def no_litter(study: Study) -> Iterator[None]:
+    """Bad input, on a first run, leaves none of the folders that were made for it."""
+    new = [folder for folder in (study.work, *study.work.parents) if not folder.exists()]
+    try:
+        yield
+    except InputError as error:
+        if new and not isinstance(error, BusyError):
+            shutil.rmtree(study.work, ignore_errors=True)
+            for folder in new[1:]:
+                if folder.is_dir() and not any(folder.iterdir()):
+                    folder.rmdir()
+        raise
+
+
+def forget_doubtful(study: Study) -> None:
+    """Remove what Snakemake would wrongly take to be up to date."""
+    output = study.output
+    # Without its records, as in a copy made with `cp results/*`, it cannot see changed options.
+    recorded = any((output / ".snakemake").glob("metadata*/*"))
+    recorded = recorded or any((output / ".snakemake").glob("*.db"))
+    if not recorded:
+        for folder in ("cleaned", "analysed"):
+            shutil.rmtree(study.work / folder, ignore_errors=True)
+    # It watches one file for each set of results, so the others are checked here.
+    for mark, files in (
+        (COLLECTED, manifest.listed_files(output)),
+        (REPORTED, reporting.listed_files(output)),
+    ):
+        if not (recorded and intact(output, files)):
+            (output / mark).unlink(missing_ok=True)
+
+
+def remove_leftovers(study: Study) -> None:
+    """Of a run that was killed: its keys, and files that it had begun to write."""
+    shutil.rmtree(study.work / SCRATCH, ignore_errors=True)
+    for pattern in (f".*{storage.PARTIAL}", f"*/.*{storage.PARTIAL}"):
+        for file in study.output.glob(pattern):
+            file.unlink(missing_ok=True)
+
+
+def remove_unused(plan: Plan) -> None:
+    """The work files of cells and options that the study no longer has."""
+    study = plan.study
+    wanted = {cell.file(study) for cell in plan.inventory.cells}
+    wanted |= {study.output / file for file in plan.units}
+    wanted |= {plan.failure_mark(file) for file in plan.units}
+    for folder in ("cells", "cleaned", "analysed"):
+        for file in list((study.work / folder).rglob("*")):
+            if file not in wanted and file.is_file():
+                file.unlink()
+    shutil.rmtree(study.work / "batches", ignore_errors=True)
