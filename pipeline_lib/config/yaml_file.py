@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from pipeline_lib.errors import InputError
-from pipeline_lib.survey.encoding import legacy_code_page, wide_encoding
+from pipeline_lib.survey.encoding import decode_all, wide_encoding
 
 _TAG = "tag:yaml.org,2002:"
 # YAML 1.1 reads NO as false, 010 as 8 and 1:30 as 90. Here all three stay text, and a key that
@@ -22,7 +22,7 @@ _SCALARS = {
 
 
 class _Loader(yaml.SafeLoader):
-    yaml_implicit_resolvers = {  # noqa: RUF012
+    yaml_implicit_resolvers = {
         None: [(_TAG + tag, re.compile(f"(?:{form})$")) for tag, form in _SCALARS.items()]
     }
 
@@ -62,6 +62,8 @@ def read_yaml(path: Path) -> dict[str, Any]:
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise InputError(f"{path}, line {line}: a control character. Is it a YAML file?") from error
+    except (ValueError, KeyError) as error:
+        raise InputError(f"{path}: a value does not suit its !!tag ({error}).") from error
     if not isinstance(content, dict):
         raise InputError(f"{path} holds no keys. A config has 'datasets:' and 'analyses:'.")
     return content
@@ -70,10 +72,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
 def _decode(content: bytes) -> str:
     if encoding := wide_encoding(content):
         return content.decode(encoding)
-    try:
-        return content.decode("utf-8-sig").lstrip("\ufeff")
-    except UnicodeDecodeError:
-        return content.decode(legacy_code_page(content))
+    return "".join(decode_all(content.splitlines(keepends=True))).lstrip("\ufeff")
 
 
 def _syntax_message(path: Path, text: str, error: yaml.MarkedYAMLError) -> str:

@@ -12,7 +12,7 @@ from pipeline_lib.survey.spec import code_text
 _NO_AMOUNT = re.compile(
     r"\bn\.?i\.?u\b|not in universe|\bn/a\b|missing|unknown|refus|don.?t know|do not know"
     r"|no (answer|response)|non-?response|not (applicable|available|reported|stated|asked)"
-    r"|does not apply|inapplicable|\bblank\b|keine angabe|trifft nicht zu|verweigert",
+    r"|does not apply|inapplicable|\b(blank|dk)\b|keine angabe|trifft nicht zu|verweigert",
     re.IGNORECASE,
 )
 # 99, 997, 9998, 99999.99, 88888 and the like, of either sign.
@@ -65,8 +65,8 @@ def suspected_missing_codes(amounts: Floats, labels: Mapping[str, str]) -> list[
             clear = value > 2 * top
             doubtful = value > top and (value > 9999 or rows >= 5)
         else:
-            clear = bottom == 0 and top > 20
-            doubtful = value < min(bottom, -9000)
+            clear = bottom == 0 and top > 20 and (rows > 1 or value <= -9 or value == -1)
+            doubtful = bottom == 0 or value < min(bottom, -9000)
         heap = abs(value) > 9000 or low[place]
         if labelled[place] or clear or doubtful or (heap and _stands_out(counts, place)):
             label = labels.get(code_text(value))

@@ -1,10 +1,13 @@
 """Warnings about values that may have been read as something they are not."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from pipeline_lib.numerics.arrays import Floats
-from pipeline_lib.survey.cell import GROUP
+from pipeline_lib.survey.cell import COVARIATE, GROUP
 from pipeline_lib.survey.codes import Suspect, suspected_missing_codes, suspected_top_code
+from pipeline_lib.survey.header import plain
 from pipeline_lib.survey.records import Records
 from pipeline_lib.survey.roles import SOURCE
 from pipeline_lib.survey.spec import Dataset, code_text
@@ -25,6 +28,11 @@ def doubts(records: Records, spec: Dataset, top_code: float | None) -> list[str]
                 if suspect.clear
             ]
     for name, labels in records.labels.items():
+        if name.startswith((GROUP, COVARIATE)) and (alike := _spelled_alike(labels.names)):
+            warnings.append(
+                f"In {name.replace(':', ' ', 1)}, '{alike[0]}' and '{alike[1]}' are kept apart. "
+                "If they are the same, correct the file or join a group's values with 'labels'."
+            )
         if name.startswith(GROUP) and labels.missing.any():
             warnings.append(
                 f"Grouping '{name.removeprefix(GROUP)}' leaves out {rows(labels.missing.sum())} "
@@ -68,6 +76,14 @@ def _income_doubts(records: Records, spec: Dataset, top_code: float | None) -> l
             f"missing: [{code_text(pile)}]"
         )
     return warnings
+
+
+def _spelled_alike(names: Iterable[str]) -> tuple[str, str] | None:
+    seen: dict[str, str] = {}
+    for name in names:
+        if (first := seen.setdefault(plain(name).rstrip("."), name)) != name:
+            return first, name
+    return None
 
 
 def _described(suspect: Suspect) -> str:

@@ -9,7 +9,7 @@ from pipeline_lib.errors import InputError, nearest
 SEARCHED_ROWS = 100
 _NUMBER = re.compile(r"\W*\d[\d\W]*([eE][-+]?\d+)?")
 _FOOTER = re.compile(
-    r"[#*©]|(sources?|notes?|quelle|fuente|fonte|nota)\s*:|\(\d+ rows"
+    r"[#*]+\s|©|(sources?|notes?|quelle|fuente|fonte|nota)\s*:|\(\d+ rows"
     r"|(grand total|totale?|totals|totaal|sum|summe|gesamt|insgesamt|mean|average)\W*$",
     re.IGNORECASE,
 )

@@ -10,6 +10,8 @@ LINE_CHARACTERS = 4_000_000
 ROWS = 100_000_000
 CELLS = 2_000
 LEVELS = 200
+"""Of a grouping, categorical covariate or state, in one cell."""
+LEVELS_IN_FILE = 10_000
 
 
 def check_size(file: str, size: float, limit: int) -> None:
@@ -20,6 +22,6 @@ def check_size(file: str, size: float, limit: int) -> None:
         )
 
 
-def check_rows(file: str, rows: int) -> None:
+def check_rows(file: str, rows: float) -> None:
     if rows > ROWS:
         raise InputError(f"{file} has more than {ROWS:,} rows, the limit. Split it by year.")

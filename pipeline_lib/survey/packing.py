@@ -7,6 +7,7 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import IO, Any
@@ -14,7 +15,7 @@ from typing import IO, Any
 from pipeline_lib.errors import InputError, nearest
 from pipeline_lib.survey import limits
 
-BLOCK = 2**22
+BLOCK = 2**20
 _COMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -65,8 +66,9 @@ class Packed:
                 limits.check_size(str(self), size, limit)
                 yield block
 
-    def check_size(self, limit: int) -> None:
-        """Refuse a file that is too large without unpacking it."""
+    @cached_property
+    def least_size(self) -> float:
+        """A low estimate of the unpacked size, by which a file is refused without unpacking it."""
         size: float = self.path.stat().st_size
         if self.member:
             with zipfile.ZipFile(self.path) as archive:
@@ -74,10 +76,10 @@ class Packed:
         with self._layers() as (packed, stream):
             # gzip records its size modulo 4 GB only, so judge by how the start unpacks. Half of
             # that estimate leaves room for a start that packs unusually well.
-            if stream is not packed and size * 1000 > limit:
-                unpacked = len(stream.read(4 * BLOCK))
-                size *= max(unpacked / packed.tell() / 2, 1)
-        limits.check_size(str(self), size, limit)
+            if stream is not packed:
+                unpacked = len(stream.read(8 * BLOCK))
+                size *= unpacked / packed.tell() / 2
+        return size
 
     @contextmanager
     def on_disk(self) -> Iterator[Path]:

@@ -1,6 +1,7 @@
 """The files that a dataset names. Light to import: every run lists them."""
 
 import glob
+import unicodedata
 from pathlib import Path
 
 from pipeline_lib.errors import InputError, nearest
@@ -20,7 +21,9 @@ def data_files(name: str, spec: Dataset, base: Path) -> list[Path]:
     """The files of ``spec.path``, each once, with a glob's matches sorted by name."""
     files: dict[Path, Path] = {}
     for entry in spec.path:
-        matches = _matches(entry, base) or _matches(entry.replace("\\", "/"), base)
+        # A config may come from Windows, or from macOS, which stores accents apart from letters.
+        spellings = [unicodedata.normalize(f, entry.replace("\\", "/")) for f in ("NFC", "NFD")]
+        matches = next(filter(None, (_matches(s, base) for s in (entry, *spellings))), None)
         if not matches:
             raise InputError(f"datasets.{name}.path: {_not_found(entry, base)}")
         for file in matches:

@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from pipeline_lib.errors import InputError
 from pipeline_lib.numerics.arrays import Floats, Mask
 from pipeline_lib.survey import limits
 from pipeline_lib.survey.cell import COVARIATE, GROUP, REPLICATE
@@ -66,7 +67,12 @@ class Roles:
         return self._passing(of_cells=True)
 
     def countries(self, name: str) -> Labels:
-        return self._group(Grouping(column=name))
+        """ES, es and "ES." are one country, under its commonest spelling."""
+        countries = self._group(Grouping(column=name))
+        rows = np.bincount(countries.codes + 1, minlength=countries.names.size + 1)[1:]
+        rising = countries.names[np.argsort(rows, kind="stable")]
+        usual = {plain(country).rstrip("."): country for country in rising}
+        return Labels.of(countries.codes, (usual[plain(c).rstrip(".")] for c in countries.names))
 
     def years(self, name: str) -> Floats:
         years = self.numbers(name)
@@ -204,6 +210,12 @@ class Roles:
         """In the order of the config's labels, then of a factor's levels, then of the codes."""
         codes = self.codes(grouping.column)
         column = self.wave.columns[grouping.column]
+        if codes.names.size > limits.LEVELS_IN_FILE:
+            raise InputError(
+                f"{self.table.file}: column '{column}' has {codes.names.size:,} values, too many "
+                f"for a country, group or category; the limit is {limits.LEVELS} levels in a cell. "
+                "Is it an id or an amount? Band amounts with 'breaks'."
+            )
         levels = self.table.columns[column].levels if column else ()
         given = {comparable(code): label for code, label in grouping.labels.items()}
         own = self._value_labels(grouping.column)
@@ -237,9 +249,6 @@ class Roles:
             # Codes that share a value label stay apart unless the config joins them.
             return own[code].strip() + (f" ({code})" if repeats[own[code]] > 1 else "")
 
-        # Sorting so many names would only delay their refusal.
-        if codes.names.size > limits.LEVELS * limits.CELLS:
-            return codes
         codes = codes.arranged(sorted(range(codes.names.size), key=order))
         return Labels.of(codes.codes, map(label, codes.names))
 

@@ -244,6 +244,14 @@ class Dataset(Settings):
     unit: str = Field("", description="The unit of income, for the report's axes.")
     simulated: bool = Field(False, description="The report says that these data are simulated.")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_keys_take_defaults(cls, given: Any) -> Any:
+        """As when every line under ``filter:`` is commented out."""
+        if not isinstance(given, dict):
+            return given
+        return {k: v for k, v in given.items() if v is not None or k not in cls.model_fields}
+
     @model_validator(mode="after")
     def _one_source_of_country_and_year(self) -> Self:
         pattern = (self.name_pattern or "").replace("{yy}", "{year}")

@@ -27,7 +27,7 @@ _NO_VALUE = [
 # These can name a category (no schooling), but never an amount.
 _NO_NUMBER = ["None", "none", "na", "Na", "Null"]
 _TRUE, _FALSE = ["TRUE", "True", "true"], ["FALSE", "False", "false"]
-_PADDING = ' \t\r\n\xa0\u202f\u200b\ufeff"'
+_PADDING = " \0\t\r\n\xa0\u202f\u200b\ufeff"
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +100,8 @@ class Table:
         if not infinite and np.isinf(numbers).any():
             row = int(np.isinf(numbers).argmax())
             raise self.fault(name, row, _not_a_number(str(numbers[row]), name, key))
-        return numbers + 0.0  # -0.0 becomes 0.0
+        # One zero and one NaN, whatever bits the file has for them.
+        return np.where(np.isnan(numbers), np.nan, np.where(numbers == 0, 0.0, numbers))
 
     def codes(
         self, name: str, missing: Sequence[str] = (), *, identifier: bool = False, na: bool = False

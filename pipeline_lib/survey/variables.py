@@ -10,8 +10,8 @@ from pipeline_lib.survey.header import find_column, plain
 from pipeline_lib.survey.spec import Dataset, ScaleColumn
 
 _FIELDS = {
-    "{year}": r"(?P<year>\d{4})",
-    "{yy}": r"(?P<yy>\d\d)",
+    "{year}": r"(?<!\d)(?P<year>\d{4})(?!\d)",
+    "{yy}": r"(?<!\d)(?P<yy>\d\d)(?!\d)",
     "{country}": r"(?P<country>[^\W\d_]+(?:[ -][^\W\d_]+)*)",
     "*": ".*?",
 }

@@ -50,6 +50,8 @@ class Delimited:
         self._file, self._options = file, options
         self._encoding = wide_encoding(file.head(2000)) or options.encoding or "utf-8"
         lines = self._first_lines()
+        # A character takes up to four bytes.
+        limits.check_rows(str(file), file.least_size / 4 / max(map(len, lines)))
         delimiters = [options.delimiter] if options.delimiter else _DELIMITERS
         layouts = [_layout(lines, delimiter, options) for delimiter in delimiters]
         self._layout = max(layouts, key=lambda layout: layout.merit(options))
@@ -60,7 +62,7 @@ class Delimited:
                 "extract, put its .xml codebook beside it or name that with 'codebook:'."
             )
         blank = re.escape(self._layout.delimiter + ' \t"\x1a')
-        self._odd_line = re.compile(rf"\n(?:[{blank}]*\n|#)")
+        self._odd_line = re.compile(rf"\n[{blank}]*\n")
         self._width = _filled(self.names)
 
     def read(self, names: Sequence[str]) -> Table:
@@ -122,7 +124,8 @@ class Delimited:
                 if len(lines) == 5 * header.SEARCHED_ROWS:
                     break
         text = "".join(lines).lstrip("\ufeff")
-        if "\0" in text.rstrip("\0") or re.match(r"(?i)\s*(<[!?a-z]|%PDF|[\[{]\s*[\[{\"])", text):
+        binary = len(re.findall("[\x01-\x08\x0e-\x19]", text)) > len(text) / 100 or text[:1] == "\0"
+        if binary or re.match(r"(?i)\s*(<[!?a-z]|%PDF|[\[{]\s*[\[{\"])", text):
             raise InputError(
                 f"{self._file} is not a table in a known format: delimited text, Parquet, Stata, "
                 "SPSS, SAS, R, Excel or IPUMS. If it is a download, check that it succeeded."
@@ -161,13 +164,18 @@ class Delimited:
         lines = block.rstrip("\0\x1a").rsplit("\n", 1000)
         delimiter = self._layout.delimiter
         places = [place for place, line in enumerate(lines) if line.strip(delimiter + ' \t"')]
-        kept = header.rows_above_footer([lines[p].split(delimiter)[0].strip('"') for p in places])
+        kept = header.rows_above_footer(
+            [lines[p].partition(delimiter)[0].strip('"') for p in places]
+        )
         return "\n".join(lines[: places[kept - 1] + 1 if kept else 0]) + "\n"
 
     def _regular(
         self, block: str, first: int, places: list[int]
     ) -> tuple[list[pa.Array], Sequence[int]] | None:
-        if self._odd_line.search("\n" + block) or ('"' in block and block.count('"') % 2):
+        if self._odd_line.search("\n" + block):
+            return None
+        # Arrow would keep the quotes of a field that starts with a space.
+        if '"' in block and (block.count('"') % 2 or f'{self._layout.delimiter} "' in block):
             return None
         try:
             table = pyarrow.csv.read_csv(
@@ -203,7 +211,7 @@ class Delimited:
                 if line > start + 1 and self._swallows_rows(row):
                     raise self._open_quote(start)
                 filled = _filled(row)
-                if not filled or (row[0].startswith("#") and filled < max(self._width, 2)):
+                if not filled or (row[0].startswith("#") and len(row) < self._width):
                     continue
                 if not self._width <= len(row) or filled > len(self.names):
                     raise InputError(

@@ -73,7 +73,8 @@ def _open(file: Packed, options: Options, stack: ExitStack) -> Source:
         raise InputError(f"{file} is empty.")
     kinds = (kind for magic, kind in _BY_START.items() if start.startswith(magic))
     kind = next(kinds, _BY_SUFFIX.get(file.suffix))
-    file.check_size(limits.WHOLE_FILE_BYTES if kind in ("r", "excel") else limits.UNPACKED_BYTES)
+    limit = limits.WHOLE_FILE_BYTES if kind in ("r", "excel") else limits.UNPACKED_BYTES
+    limits.check_size(str(file), file.least_size, limit)
     if kind is None:
         return ipums.open_extract(file, options) if options.codebook else Delimited(file, options)
     if kind == "r":

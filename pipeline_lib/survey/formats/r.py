@@ -19,44 +19,59 @@ from pipeline_lib.survey.table import Column, Table
 @dataclass(frozen=True)
 class _Frame:
     names: list[str]
-    vectors: Mapping[str, Any]
+    vectors: list[Any]
+    """As parsed. Only those needed are converted, since rdata fails on some R objects."""
 
 
 class RFile:
     def __init__(self, file: Packed, options: Options) -> None:
-        import rdata
+        from rdata.parser import parse_data
 
         self._file, self._options = str(file), options
-        constructors: dict[str | bytes, Any] = {
-            "data.frame": lambda vectors, about: _Frame(list(map(str, about["names"])), vectors),
-            "factor": _factor,
-            "haven_labelled": _labelled,
-            "labelled": _labelled,
-            "integer64": _integer64,
-        }
         with warnings.catch_warnings():
-            # rdata warns of every class that it has no constructor for, such as a tibble.
-            warnings.simplefilter("ignore")
-            parsed = rdata.parser.parse_data(b"".join(file.blocks(limits.WHOLE_FILE_BYTES)))
-            content = rdata.conversion.convert(
-                parsed, constructors, default_encoding=options.encoding or "utf-8"
-            )
-        objects = content if isinstance(content, dict) else {options.table: content}
-        self._frame = self._choose({str(n): o for n, o in objects.items() if isinstance(o, _Frame)})
+            warnings.simplefilter("ignore")  # about the file's suffix
+            top = parse_data(b"".join(file.blocks(limits.WHOLE_FILE_BYTES))).object
+        objects = self._entries(top) or {options.table or "": top}
+        frames = {}
+        for name, content in objects.items():
+            about = self._entries(content.attributes)
+            if "class" in about and "data.frame" in self._convert(about["class"]).tolist():
+                frames[name] = _Frame(self._convert(about["names"]).tolist(), content.value)
+        self._frame = self._choose(frames)
         self.names = self._frame.names
 
     def read(self, names: Sequence[str]) -> Table:
         columns = {}
         for name in names:
-            vector = self._frame.vectors[name]
+            vector = self._convert(self._frame.vectors[self.names.index(name)])
             if not isinstance(vector, Column) and (
-                isinstance(vector, list | dict | _Frame) or np.ndim(vector) != 1
+                isinstance(vector, list | dict) or np.ndim(vector) != 1
             ):
                 raise InputError(f"{self._file}: column '{name}' holds lists, not single values.")
             columns[name] = vector if isinstance(vector, Column) else _column(vector)
         first = columns[names[0]]
         size = len(first.text if first.numbers is None else first.numbers)  # type: ignore[arg-type]
         return Table(self._file, columns, size, decimal=self._options.decimal)
+
+    def _entries(self, node: Any) -> dict[str, Any]:
+        """A pairlist, which is how R stores a workspace and an object's attributes."""
+        entries = {}
+        while node is not None and node.info.type.name == "LIST":
+            entries[str(self._convert(node.tag))], node = node.value
+        return entries
+
+    def _convert(self, node: Any) -> Any:
+        from rdata.conversion import convert
+
+        constructors: dict[str | bytes, Any] = {
+            "factor": _factor,
+            "haven_labelled": _labelled,
+            "labelled": _labelled,
+            "integer64": _integer64,
+        }
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about each class without a constructor
+            return convert(node, constructors, default_encoding=self._options.encoding or "utf-8")
 
     def _choose(self, frames: dict[str, _Frame]) -> _Frame:
         table = self._options.table

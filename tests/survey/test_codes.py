@@ -1,0 +1,45 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from pipeline_lib.survey.codes import suspected_missing_codes, suspected_top_code
+
+INCOME = np.random.default_rng(1).lognormal(10, 0.7, 2000).round()
+
+
+@pytest.mark.parametrize(("code", "rows"), [(999999999, 1), (9999998, 40), (-9, 3), (-1, 100)])
+def test_an_undeclared_code_is_named_once_with_its_key(read, code, rows):
+    table = pd.DataFrame({"income": np.append(INCOME, [code] * rows)})
+    (warning,) = read(table)[0].warnings
+    assert f"missing: [{code}]" in warning
+    assert read(table, missing=[code])[0].warnings == []
+
+
+def test_a_code_among_true_losses():
+    income = np.concatenate([INCOME, -INCOME[:50], [-9] * 30])
+    assert [(s.value, s.rows, s.clear) for s in suspected_missing_codes(income, {})] == [
+        (-9, 30, False)
+    ]
+
+
+def test_a_code_in_another_column(read):
+    table = pd.DataFrame({"income": INCOME[:3], "size": [1, 4, 99]})
+    (cell,) = read(table, columns={"household_size": "size"}, equivalence="sqrt")
+    assert "missing_in: {size: [99]}" in cell.warnings[0]
+
+
+def test_a_pile_at_the_maximum(read):
+    table = pd.DataFrame({"income": INCOME.clip(max=80_000), "year": 2000})
+    assert "top_code: 80000" in read(table)[0].warnings[0]
+    for top_code in (80_000, {2000: 80_000}, "detect"):
+        (cell,) = read(None, columns={"year": "year"}, top_code=top_code)
+        assert (cell.top_code, cell.warnings) == (80_000, [])
+
+
+@pytest.mark.parametrize("base", [1, 100, 5000])
+def test_rounding_alone_raises_no_suspicion(base):
+    rng = np.random.default_rng(base)
+    for _ in range(50):
+        income = (rng.lognormal(10, 0.7, 2000) / base).round() * base
+        assert suspected_top_code(income) is None
+        assert suspected_missing_codes(income, {}) == []
