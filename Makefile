@@ -12,7 +12,7 @@ test: $(INSTALLED)
 
 # Needs root and Debian's Slurm packages: see docs/clusters.md.
 test-slurm: $(INSTALLED)
-	$(BIN)/pytest -m slurm
+	tests/cluster/with-slurm.sh $(BIN)/pytest -m slurm tests/cluster
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -20,7 +20,8 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/snakefmt --check Snakefile workflow
-	$(BIN)/snakemake --lint
+	scratch=$$(mktemp -d) && trap 'rm -r "$$scratch"' EXIT && \
+		$(BIN)/snakemake --lint --config output="$$scratch"
 
 verify: $(INSTALLED)
 	$(BIN)/incomeshape verify

@@ -50,10 +50,11 @@ def queue_job(
         for key, value in DASK_SETTINGS.items()
     }
     exports = [f"export {key}={shlex.quote(value)}" for key, value in variables.items()]
+    files = security.get_tls_config_for_role("worker")
     arguments = [
-        *("--tls-ca-file", security.tls_ca_file),
-        *("--tls-cert", security.tls_worker_cert),
-        *("--tls-key", security.tls_worker_key),
+        *("--tls-ca-file", files["ca_file"]),
+        *("--tls-cert", files["cert"]),
+        *("--tls-key", files["key"]),
         *("--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"),
         # A worker near its limit would pause to spill data; ours hold none, and would never resume.
         *("--memory-limit", "0"),

@@ -12,7 +12,7 @@ from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import resource_tracker
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import dask
 from distributed import Client, Future, KilledWorker, LocalCluster, Security
@@ -80,7 +80,7 @@ class Cluster:
             raise RunError(f"The cluster did not start: {error}") from error
         versions = tuple(machine.packages().items())
         self._terms = Terms(versions, work, self._folder, settings.kind == "scheduler")
-        self._loop = self._client.loop.asyncio_loop
+        self._loop = cast(Any, self._client.loop).asyncio_loop
         asyncio.run_coroutine_threadsafe(self._watch(), self._loop)
 
     def _scheduler(self, host: str, workers: int, security: Security) -> LocalCluster:
@@ -102,6 +102,7 @@ class Cluster:
 
     def _connect(self, workers: int, base: Path) -> Client:
         settings = self._settings
+        target: str | LocalCluster | None
         if settings.kind == "scheduler":
             target = settings.address
             security = settings.tls and keys.of_client(settings.tls, base)
@@ -202,7 +203,7 @@ class Cluster:
         return [result for result, _ in outcomes]
 
     def stop(self, reason: IncomeshapeError) -> None:
-        """End every evaluation, now and later. It takes no lock, so a signal handler may call it."""
+        """End every evaluation, now and later. It takes no lock: a signal handler calls it."""
 
         def cancel() -> None:
             for task in self._waiting:

@@ -11,7 +11,8 @@ from pipeline_lib.study.tolerances import Row
 
 def _read(file: Path, keys: list[str], exact: bool) -> tuple[list[str], dict[str, Row]]:
     """The columns, and the rows by a description of their keys."""
-    rows, seen = {}, Counter[str]()
+    rows: dict[str, Row] = {}
+    seen: Counter[str] = Counter()
     with file.open(encoding="utf-8", errors="replace", newline="") as opened:
         reader = csv.DictReader(opened, restval="")
         for row in reader:

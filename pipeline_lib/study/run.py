@@ -8,11 +8,12 @@ import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pipeline_lib.cluster.machine import available_cores
-from pipeline_lib.cluster.settings import ClusterSettings
+from pipeline_lib.cluster.settings import QUEUES, ClusterSettings
 from pipeline_lib.errors import IncomeshapeError, RunError
 from pipeline_lib.study import handover, housekeeping, jobs, lock, manifest, reporting
 from pipeline_lib.study.collect import collect
@@ -90,10 +91,7 @@ class Run:
         with suppress(ValueError, OSError):
             most = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
             resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, most), hard))
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
-                before = signal.signal(number, self._interrupt)
-                self._resources.callback(signal.signal, number, before)
+        self._catch_signals()
         log = logging.getLogger("pipeline_lib")
         handler = logging.FileHandler(self.study.work / "run.log", "w", delay=True)
         log.addHandler(handler)
@@ -101,6 +99,17 @@ class Run:
         if not submitting:
             self._display = Display(sum(file in self.plan.units for file in outputs))
             self._resources.callback(self._display.close)
+
+    def _catch_signals(self) -> None:
+        numbers = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+        handlers = {number: signal.getsignal(number) for number in numbers}
+        if self._settings.kind in QUEUES:
+            # It sets a handler as it is imported, which a job's thread may not, and ours must win.
+            import_module("dask_jobqueue")
+        for number, before in handlers.items():
+            if (number, before) != (signal.SIGHUP, signal.SIG_IGN):  # as under nohup
+                signal.signal(number, self._interrupt)
+                self._resources.callback(signal.signal, number, before)
 
     def _interrupt(self, *_: Any) -> None:
         """Only the first signal counts: a second would cut short the cancelling of queued jobs."""

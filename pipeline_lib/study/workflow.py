@@ -134,7 +134,7 @@ def run_study(
     options: Sequence[str] = (),
     target: str | None = None,
 ) -> list[str]:
-    """Bring the results, or only ``target``, up to date. Returns a line for each failed analysis."""
+    """Bring the results, or only ``target``, up to date. Returns a line for each failure."""
     global _command
     refused = ("--config", "-C", "--configfile", "--configfiles", "--directory", "-d")
     if any(option.split("=")[0] in refused for option in options):
