@@ -153,7 +153,7 @@ class _Cleaner:
         self.cell, self.recipe, self.stream = cell, recipe, stream
         self.reported = cell.rows["income"].to_numpy()
         self.weights, self.divisor = cell.rows["weight"].to_numpy(), cell.rows["divisor"].to_numpy()
-        self.fitted = Redistribution(self.reported, self.weights, recipe.heaping, cell.top_code)
+        self.fitted = Redistribution.fit(self.reported, self.weights, recipe.heaping, cell.top_code)
         self.stand_ins = _stand_ins(cell)
         self.versions: list[dict[str, object]] = []
         self.incomes: dict[str, Floats] = {}
@@ -167,9 +167,7 @@ class _Cleaner:
         for level in column.cat.categories:
             rows = (column == level).to_numpy()
             if np.sum(self.reported[rows] > 0) >= _OWN_MODEL_ROWS:
-                data = self.reported[rows], self.weights[rows]
-                own = Redistribution(*data, "model", self.cell.top_code, self.fitted.heaps)
-                result[rows] = self.draw(own, grouping, level)
+                result[rows] = self.draw(self.fitted.within(rows), grouping, level)
         return result
 
     def cut(self, drawn: Floats) -> tuple[Cuts, list[Step]]:

@@ -1,8 +1,10 @@
 """Finding the bases to which incomes were rounded, in whatever unit they come.
 
-The reported values are treated as a mixture: a base puts its share of a smooth distribution on
-its own multiples, and a spike puts its share on one value. Starting from no rounding, the
-candidate that raises the likelihood most is added, until none raises it clearly.
+The count at each reported value is taken as Poisson. A layer puts some share of a smooth
+distribution on the multiples of one base over one stretch of incomes; a spike puts its rows on
+one value. Starting from no rounding, the layer or spike that raises the likelihood most is added
+until none raises it clearly. A base already found, or a round multiple of one, needs less evidence
+than the hundreds of others that are tried.
 """
 
 import math
@@ -11,30 +13,22 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from pipeline_lib.numerics.arrays import Floats, Ints, Mask
+from pipeline_lib.cleaning import lattice
+from pipeline_lib.cleaning.lattice import TOLERANCE, Base
+from pipeline_lib.numerics.arrays import Floats, Ints
 from pipeline_lib.numerics.compile import kernel
 
-TOLERANCE = 1.5e-6
-"""Values this close, relatively, are one value: single precision holds seven digits."""
-FINEST = 1e-3
+_FINEST = 1e-3
 """A base below this share of the median is the precision of recording, and is left alone."""
 _HEAPS = 24
-_MOST_BASES = 10
-_LEAST_GAIN = 12.0  # in log-likelihood; chance gives this about once in a million candidates
-_LEAST_SHARE = 0.005
-_RANGES = ((0.0, 1.0), (0.0, 0.5), (0.5, 1.0), (0.9, 1.0))  # a base may serve part of the range
-
-
-@dataclass(frozen=True)
-class Base:
-    step: float
-    slack: float = 0.0
-    """How far a multiple may be off because amounts were converted and then rounded again."""
-
-    def divides(self, values: Floats) -> Mask:
-        multiples = np.rint(values / self.step)
-        off = np.abs(values - multiples * self.step)
-        return (off <= TOLERANCE * values + self.slack) & (multiples > 0)
+_MOST_BASES = 20
+_MOST_LAYERS = 80
+_NEW_GAIN = 13.0  # in log-likelihood; chance gives this about once in a million candidates
+_EXPECTED_GAIN = 5.0
+_RELATIVES = (1, 2, 5, 10, 100)
+_LEAST_EFFECT = 2e-4
+"""Rounding is left alone if its bases, averaged over all rows, are below this share of the median."""
+_SHARES = (0.002, 0.006, 0.02, 0.05, 0.12, 0.3, 0.8)
 
 
 @dataclass(frozen=True)
@@ -42,202 +36,232 @@ class Heaps:
     bases: tuple[Base, ...]
     """From fine to coarse."""
     suspects: tuple[float, ...]
-    """Values with more rows than the bases seem to explain."""
+    """Values with far more rows than the bases seem to explain."""
     resolution: float
     """The unit in which unrounded amounts are recorded; 0 if there is none."""
 
 
-def distinct(income: Floats) -> tuple[Floats, Ints]:
-    """The sorted distinct values, to within ``TOLERANCE``, and each row's place among them."""
-    values, places = np.unique(income, return_inverse=True)
-    new = np.append(True, np.diff(values) > 0.7 * TOLERANCE * values[1:])
-    places = (np.cumsum(new) - 1)[places]
-    return np.bincount(places, income) / np.bincount(places), places
+def least_spike(rows: int) -> float:
+    """The fewest unexplained rows that count as a spike."""
+    return max(10, 0.002 * rows)
 
 
 class _Smooth:
-    """A distribution function too smooth to follow any heap."""
+    """The number of rows below any income, too smooth to follow a heap."""
 
     def __init__(self, values: Floats, counts: Floats) -> None:
         logs = np.log(values)
         sd = max(float(np.sqrt(np.cov(logs, aweights=counts, ddof=0))), 0.02)
         self.edges = np.linspace(logs[0] - sd, logs[-1] + sd, 513)
         mass = np.histogram(logs, self.edges, weights=counts)[0]
-        mass = gaussian_filter1d(mass, 0.25 * sd / (self.edges[1] - self.edges[0])) + 1e-3
-        self.total = np.append(0, np.cumsum(mass)) / mass.sum()
+        mass = gaussian_filter1d(mass, 0.2 * sd / (self.edges[1] - self.edges[0])) + 1e-3
+        self.total = np.append(0, np.cumsum(mass))
 
-    def between(self, low: Floats | float, high: Floats | float) -> Floats:
-        below, above = (np.log(np.maximum(end, 1e-300)) for end in (low, high))
-        return np.interp(above, self.edges, self.total) - np.interp(below, self.edges, self.total)
+    def below(self, income: Floats) -> Floats:
+        return np.interp(np.log(np.maximum(income, 1e-300)), self.edges, self.total)
 
 
 @dataclass(frozen=True, eq=False)
-class _Candidate:
-    """A distribution over some of the distinct values."""
+class _Multiples:
+    """The reported multiples of a base, and the smooth counts below their rounding intervals."""
 
+    base: Base
     members: Ints
-    probability: Floats
-    base: Base | None = None
-    spike: float | None = None
+    start: Floats
+    end: Floats
+
+    @property
+    def rows(self) -> Floats:
+        """What each would hold if everybody used this base."""
+        return self.end - self.start + 1e-300
+
+
+@dataclass(frozen=True, eq=False)
+class _Layer:
+    base: Base | None
+    """None for a spike."""
+    members: Ints
+    rows: Floats
+    total: float
+    """The rows of its whole stretch, also at multiples that nobody reported."""
 
 
 @kernel
-def _gain(
-    members: Ints, probability: Floats, counts: Floats, current: Floats, rows: float
-) -> tuple[float, float]:
-    """The best share to give a candidate, and the log-likelihood that this gains."""
-    outside, slope = rows, -rows
-    for i in range(members.size):
-        outside -= counts[members[i]]
-        slope += counts[members[i]] * probability[i] / current[members[i]]
-    if slope <= 0.0:
-        return 0.0, 0.0
-    low, high = 0.0, 1.0 - 1e-9
-    share = min(1.0 - outside / rows, high)
-    for _ in range(40):
-        slope, bend = -outside / (1.0 - share), outside / (1.0 - share) ** 2
+def _best_stretch(
+    members: Ints, rows: Floats, start: Floats, end: Floats, counts: Floats, current: Floats
+) -> tuple[float, float, int, int]:
+    """The run of three or more multiples that gains most from a new layer.
+
+    Returns its gain without its best value, since one heap alone is a spike and no base; then the
+    layer's share, and the run's first member and the one after its last.
+    """
+    best, found = 0.0, (0.0, 0.0, 0, 0)
+    gains = np.empty(members.size)
+    for share in _SHARES:
+        opening, first, running = -math.inf, 0, 0.0
         for i in range(members.size):
-            excess = probability[i] / current[members[i]] - 1.0
-            term = excess / (1.0 + share * excess)
-            slope += counts[members[i]] * term
-            bend += counts[members[i]] * term * term
-        low, high = (share, high) if slope > 0.0 else (low, share)
-        if slope * slope < 1e-3 * bend or high - low < 1e-6:
-            break
-        share += slope / bend
-        if not low < share < high:
-            share = 0.5 * (low + high)
-    gain = outside * math.log1p(-share)
-    for i in range(members.size):
-        excess = probability[i] / current[members[i]] - 1.0
-        gain += counts[members[i]] * math.log1p(share * excess)
-    return share, gain
+            gains[i] = counts[members[i]] * math.log1p(share * rows[i] / current[members[i]])
+            running += gains[i]
+            if i >= 2:
+                before = running - gains[i] - gains[i - 1] - gains[i - 2]
+                if share * start[i - 2] - before > opening:
+                    opening, first = share * start[i - 2] - before, i - 2
+                if running - share * end[i] + opening > best:
+                    best = running - share * end[i] + opening
+                    found = (best, share, first, i + 1)
+    _, share, first, last = found
+    largest = 0.0
+    for i in range(first, last):
+        gain = counts[members[i]] * math.log1p(share * rows[i] / current[members[i]])
+        largest = max(largest, gain - share * rows[i])
+    return best - largest, share, first, last
 
 
-def _resolution(values: Floats, median: float) -> float:
-    """The largest power of ten of which nearly all distinct values are multiples."""
-    top = math.floor(math.log10(median))
-    for power in range(top, top - 6, -1):
-        if Base(10.0**power).divides(values).mean() >= 0.99:
-            return 10.0**power
-    return 0.0
-
-
-def _steps(values: Floats, counts: Floats, heaps: Ints, median: float) -> Floats:
-    """Round numbers, twelve times them, and what divides the largest heaps or lies between them."""
-    top = math.floor(math.log10(median))
-    round_numbers = np.outer(10.0 ** np.arange(top - 5, top + 2), [1, 2, 2.5, 5, 1.2, 6]).ravel()
-    tied = values[counts > 1]
-    gaps, times = np.unique(np.round(np.log(np.diff(tied)), 2), return_counts=True)
-    found = [np.outer(values[heaps], 1 / np.arange(1, 13)).ravel()]
-    for gap in np.exp(gaps[np.argsort(-times, kind="stable")[:4]]):
-        # A common gap gives the base roughly, and the heap that it divides gives it exactly.
-        near = values[heaps[:3]] / gap
-        multiples = np.maximum(np.rint(np.outer(near, np.linspace(0.99, 1.01, 9))), 1)
-        found.append((values[heaps[:3], np.newaxis] / multiples).ravel())
-    found.append(np.outer(values[heaps[:4]], 1 / np.arange(13, 61)).ravel())
-    return np.concatenate([round_numbers, *found])
+@kernel
+def _balance(
+    members: Ints,
+    rows: Floats,
+    layer: Ints,
+    totals: Floats,
+    counts: Floats,
+    unrounded: Floats,
+    shares: Floats,
+) -> None:
+    """EM for the layers' shares, in place."""
+    current, pull = np.empty(counts.size), np.empty(shares.size)
+    for _ in range(25):
+        for i in range(members.size):
+            current[members[i]] = unrounded[members[i]]
+        for i in range(members.size):
+            current[members[i]] += shares[layer[i]] * rows[i]
+        for k in range(shares.size):
+            pull[k] = 0.0
+        for i in range(members.size):
+            pull[layer[i]] += counts[members[i]] * rows[i] / current[members[i]]
+        for k in range(shares.size):
+            shares[k] = max(shares[k] * pull[k] / totals[k], 1e-9)
 
 
 class _Search:
     def __init__(self, income: Floats) -> None:
-        self.values, places = distinct(income)
+        self.values, places = lattice.distinct(income)
         self.counts = np.bincount(places).astype(float)
-        self.rows, self.median = float(income.size), float(np.median(income))
-        self.resolution = _resolution(self.values, self.median)
+        self.median = float(np.median(income))
+        self.finest = _FINEST * self.median
+        self.unit = lattice.resolution(self.values, self.finest)
         self.smooth = _Smooth(self.values, self.counts)
-        self.ranges = np.quantile(income, _RANGES) * [1 - TOLERANCE, 1 + TOLERANCE]
-        self.ranges[np.array(_RANGES) == 0], self.ranges[np.array(_RANGES) == 1] = 0, np.inf
-        self.seen: set[int] = set()
+        half = np.maximum(self.unit / 2, TOLERANCE * self.values)
+        self.plain = self.smooth.below(self.values + half) - self.smooth.below(self.values - half)
+        self.plain += 1e-12
+        # Unrounded incomes get a level of their own in each of many bands. Otherwise a narrow peak
+        # of the density would count in favour of any base with multiples there.
+        bands = int(np.clip(income.size / 80, 4, 120))
+        edges = np.unique(np.quantile(income, np.arange(1, bands) / bands))
+        self.band = np.searchsorted(edges, self.values)
+        self.band_rows = np.diff(self.smooth.below(np.r_[0, edges + half[0], np.inf])) + 1e-9
+
         heaps = np.argsort(-self.counts, kind="stable")[:_HEAPS]
-        heaps = heaps[self.counts[heaps] > 1]
-        self.candidates = [
-            _Candidate(np.array([heap]), np.ones(1), spike=float(self.values[heap]))
-            for heap in heaps
-        ]
-        self.offer(_steps(self.values, self.counts, heaps, self.median))
-
-    def _windows(self, members: Ints, step: float) -> Floats:
-        values = self.values[members]
-        half = np.maximum(step / 2, TOLERANCE * values)
-        return self.smooth.between(values - half, values + half) + 1e-300
-
-    def _refine(self, step: float) -> Base:
-        """A step that is no multiple of the resolution is only known through rounded multiples."""
-        unit = self.resolution
-        if not unit or step < 20 * unit or Base(unit).divides(np.array([step]))[0]:
-            return Base(step)
-        for slack in (2 * unit, unit):
-            on = Base(step, slack).divides(self.values)
-            multiples = np.rint(self.values[on] / step) * self.counts[on] ** 2
-            if on.any():
-                step = multiples @ self.values[on] / (multiples @ np.rint(self.values[on] / step))
-        return Base(step, unit)
+        heaps = heaps[self.counts[heaps] > 2]
+        self.heaps = np.flatnonzero(self.counts >= least_spike(income.size))
+        self.tried: set[int] = set()
+        self.candidates: list[_Multiples] = []
+        self.margins: dict[_Multiples, float] = {}
+        self.known: list[Base] = []
+        self.layers: list[_Layer] = []
+        self.shares = np.empty(0)
+        self.offer(lattice.trial_steps(self.values, self.counts, heaps, self.median))
+        self.current = self.expected()
 
     def offer(self, steps: Floats) -> None:
-        for step in steps[(steps > 1e-5 * self.median) & (steps <= self.values[-1] / 3)]:
+        tied = self.counts > 1
+        ties = self.values[tied], self.counts[tied]
+        for step in steps[(steps > self.finest / 4) & (steps <= self.values[-1] / 3)]:
             mark = round(math.log(step) / (4 * TOLERANCE))
-            if step < self.resolution or self.seen & {mark - 1, mark, mark + 1}:
+            if step < 2 * self.unit or self.tried & {mark - 1, mark, mark + 1}:
                 continue
-            self.seen.add(mark)
-            base = self._refine(float(step))
-            members = np.flatnonzero(base.divides(self.values))
-            if members.size < 3:
-                continue
-            probability = self._windows(members, base.step) / (2 if base.slack else 1)
-            for low, high in self.ranges:
-                inside = (self.values[members] >= low) & (self.values[members] <= high)
-                if inside.sum() >= 3:
-                    first, last = max(np.ceil(low / base.step), 1), np.floor(high / base.step)
-                    total = self.smooth.between((first - 0.5) * base.step, (last + 0.5) * base.step)
-                    part = probability[inside] / max(total, probability[inside].sum())
-                    self.candidates.append(_Candidate(members[inside], part, base))
+            self.tried.add(mark)
+            base = lattice.as_base(float(step), self.unit, *ties)
+            if (members := np.flatnonzero(base.divides(self.values))).size >= 3:
+                ends = (
+                    self.smooth.below(self.values[members] + s * base.step) for s in (-0.5, 0.5)
+                )
+                self.candidates.append(_Multiples(base, members, *ends))
 
-    def run(self) -> list[tuple[_Candidate, float]]:
-        """The chosen candidates, with their shares."""
-        everything = np.arange(self.values.size)
-        chosen = [_Candidate(everything, self._windows(everything, 0.0))]
-        shares, current = np.ones(1), chosen[0].probability
-        for _ in range(4 * _MOST_BASES):
-            gains = [
-                _gain(c.members, c.probability, self.counts, current, self.rows)
-                for c in self.candidates
-            ]
-            # Among equals the first is taken, and round numbers come first.
-            best = max(range(len(gains)), key=lambda i: round(gains[i][1], 3), default=None)
-            if best is None or gains[best][1] < _LEAST_GAIN:
+    def expected(self) -> Floats:
+        """The rows expected at each value. Values on no layer give the unrounded share."""
+        layered = np.zeros(self.values.size)
+        for layer, share in zip(self.layers, self.shares, strict=True):
+            layered[layer.members] += share * layer.rows
+        free = np.bincount(self.band, self.counts * (layered == 0), self.band_rows.size)
+        taken = np.bincount(self.band, self.plain * (layered > 0), self.band_rows.size)
+        self.unrounded = (free + 0.5) / np.maximum(self.band_rows - taken, 0.5 * self.band_rows)
+        # Where each member of a household carries its income, rows come several at a time.
+        repeats = self.counts[layered == 0]
+        self.copies = float(np.quantile(repeats, 0.6)) if repeats.size >= 20 else 1.0
+        return layered + self.unrounded[self.band] * self.plain
+
+    def add(self, layer: _Layer, share: float) -> None:
+        self.layers.append(layer)
+        self.shares = np.append(self.shares, share)
+        _balance(
+            np.concatenate([layer.members for layer in self.layers]),
+            np.concatenate([layer.rows for layer in self.layers]),
+            np.repeat(np.arange(self.shares.size), [layer.members.size for layer in self.layers]),
+            np.array([layer.total for layer in self.layers]),
+            self.counts,
+            self.unrounded[self.band] * self.plain,
+            self.shares,
+        )
+        self.current = self.expected()
+
+    def _is_expected(self, base: Base) -> bool:
+        """Whether it is a base already found, or a round multiple of one."""
+        ratios = np.array([base.step / known.step for known in self.known])
+        return bool(np.any(np.abs(np.divide.outer(ratios, _RELATIVES) - 1) < 1e-4))
+
+    def _propose(self, m: _Multiples) -> tuple[float, _Layer, float]:
+        """By how much a base's best layer clears its threshold, the layer, and its share."""
+        found = _best_stretch(m.members, m.rows, m.start, m.end, self.counts, self.current)
+        gain, share, first, last = found
+        # A base with slack was fitted to the data, which gives chance more room.
+        needed = _NEW_GAIN * (1.5 if m.base.slack else 1)
+        if gain > _EXPECTED_GAIN and self._is_expected(m.base):
+            needed = _EXPECTED_GAIN
+        total = m.end[last - 1] - m.start[first] + 1e-9
+        layer = _Layer(m.base, m.members[first:last], m.rows[first:last], total)
+        return round(gain / self.copies - needed, 2), layer, share
+
+    def _best_layer(self) -> tuple[float, _Layer | None, float]:
+        """Gains mostly fall as layers are added, so a base that lagged is not tried again until
+        it might lead. Among equals the first is taken, and round numbers come first."""
+        best: tuple[float, _Layer | None, float] = (0.0, None, 0.0)
+        for multiples in sorted(self.candidates, key=lambda m: -self.margins.get(m, math.inf)):
+            if best[1] is not None and self.margins.get(multiples, math.inf) <= best[0]:
                 break
-            share = gains[best][0]
-            chosen.append(self.candidates.pop(best))
-            shares, current = self._balance(chosen, np.append(shares * (1 - share), share))
-            if (base := chosen[-1].base) is not None:
-                self.offer(base.step * np.array([0.01, 0.05, 0.1, 0.2, 0.25, 0.5, 2, 2.5, 5, 10]))
-        return list(zip(chosen, shares, strict=True))
+            proposal = self._propose(multiples)
+            self.margins[multiples] = proposal[0]
+            best = proposal if proposal[0] > best[0] else best
+        return best
 
-    def _balance(self, chosen: list[_Candidate], shares: Floats) -> tuple[Floats, Floats]:
-        """EM for the shares. Returns them and each value's probability."""
-        members = np.concatenate([c.members for c in chosen])
-        probability = np.concatenate([c.probability for c in chosen])
-        owner = np.repeat(np.arange(len(chosen)), [c.members.size for c in chosen])
-        return _shares(members, probability, owner, self.counts, shares)
-
-
-@kernel
-def _shares(
-    members: Ints, probability: Floats, owner: Ints, counts: Floats, shares: Floats
-) -> tuple[Floats, Floats]:
-    current, pull = np.empty(counts.size), np.empty(shares.size)
-    for _ in range(40):
-        current[:] = 0.0
-        pull[:] = 0.0
-        for i in range(members.size):
-            current[members[i]] += shares[owner[i]] * probability[i]
-        for i in range(members.size):
-            pull[owner[i]] += counts[members[i]] * probability[i] / current[members[i]]
-        rows = counts.sum()
-        for k in range(shares.size):
-            shares[k] = max(shares[k] * pull[k] / rows, 1e-12)
-    return shares, current
+    def step(self) -> bool:
+        """Add the best layer or spike; False if there is none."""
+        counts, expected = self.counts[self.heaps], self.current[self.heaps]
+        gains = (counts * np.log(counts / expected) - counts + expected) * (counts > 2 * expected)
+        spike_gain = gains.max(initial=0.0) / self.copies - _NEW_GAIN
+        gain, layer, share = self._best_layer()
+        # A layer's gain leaves out its best value, which is all of a spike's.
+        if layer is not None and layer.base is not None and gain > 0.2 * spike_gain:
+            self.add(layer, share)
+            if layer.base not in self.known:
+                self.known.append(layer.base)
+                self.margins.clear()
+                self.offer(layer.base.step * np.append(_RELATIVES, 1 / np.array(_RELATIVES)))
+        elif spike_gain > 0:
+            heap = self.heaps[[np.argmax(gains)]]
+            self.add(_Layer(None, heap, np.ones(1), 1.0), float(self.counts[heap[0]]))
+        else:
+            return False
+        return True
 
 
 def find_heaps(income: Floats) -> Heaps:
@@ -245,15 +269,18 @@ def find_heaps(income: Floats) -> Heaps:
     if income.size < 20 or np.ptp(income) == 0:
         return Heaps((), (), 0.0)
     search = _Search(income)
-    chosen = search.run()
+    while len(search.layers) < _MOST_LAYERS and search.step():
+        pass
     shares: dict[Base, float] = {}
-    for candidate, share in chosen:
-        if candidate.base is not None:
-            shares[candidate.base] = shares.get(candidate.base, 0.0) + share
-    fine = [b.step for b, s in shares.items() if b.step < FINEST * search.median and s > 0.05]
-    coarse = {b: s for b, s in shares.items() if b.step >= FINEST * search.median and s > 5e-4}
-    bases = sorted(coarse, key=lambda base: -coarse[base])[:_MOST_BASES]
-    if sum(coarse.values()) < _LEAST_SHARE:
+    suspects = []
+    for layer, share in zip(search.layers, search.shares, strict=True):
+        if layer.base is None and share > 0.5 * search.counts[layer.members[0]]:
+            suspects.append(float(search.values[layer.members[0]]))
+        elif layer.base is not None and layer.base.step >= search.finest:
+            shares[layer.base] = shares.get(layer.base, 0.0) + share * layer.total / income.size
+    # What a base does to the density grows with its share and with its step.
+    bases = sorted((b for b in shares if shares[b] > 5e-4), key=lambda b: -shares[b] * b.step)
+    bases = bases[:_MOST_BASES]
+    if sum(share * base.step for base, share in shares.items()) < _LEAST_EFFECT * search.median:
         bases = []
-    suspects = tuple(c.spike for c, _ in chosen if c.spike is not None)
-    return Heaps(tuple(sorted(bases, key=lambda b: b.step)), suspects, min(fine, default=0.0))
+    return Heaps(tuple(sorted(bases, key=lambda base: base.step)), tuple(suspects), search.unit)

@@ -1,54 +1,79 @@
 """Replacing rounded incomes with draws of the true ones."""
 
+from dataclasses import dataclass, replace
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pipeline_lib.cleaning.bases import Heaps, find_heaps
+from pipeline_lib.cleaning.remainders import round_parts
 from pipeline_lib.cleaning.rounding import RoundingModel
 from pipeline_lib.errors import InputError, nearest
-from pipeline_lib.numerics.arrays import Floats
+from pipeline_lib.numerics.arrays import Floats, Ints, Mask
 from pipeline_lib.sampling.sample import as_floats, as_weights
 from pipeline_lib.sampling.streams import Seed, Stream
 
 METHODS = ("none", "uniform", "model")
 
 
+@dataclass(frozen=True, eq=False)
 class Redistribution:
     """What one method has learnt of a sample. Zeros, negatives and NaN are never moved."""
 
-    def __init__(
-        self,
-        income: Floats,
-        weights: Floats,
-        method: str,
-        top_code: float | None = None,
-        heaps: Heaps | None = None,
-    ) -> None:
-        """``heaps`` are those of a larger sample that this one is a group of."""
-        self.income, self.method = income, method
-        self.top = np.inf if top_code is None else top_code
-        self.rows = np.flatnonzero((income > 0) & np.isfinite(income))
-        positive = income[self.rows]
-        self.heaps = heaps or find_heaps(positive[(positive < self.top) & (method != "none")])
-        self.model = None
-        if method == "model" and (self.heaps.bases or self.heaps.suspects):
-            # A row of zero weight still has a true income to draw.
-            some = np.maximum(weights[self.rows], 1e-9 * weights.max())
-            self.model = RoundingModel(positive, some, self.heaps, top_code)
+    method: str
+    income: Floats
+    weights: Floats
+    top: float
+    heaps: Heaps
+    rounded: Floats
+    """The incomes less any exact remainder, which goes back on after the draw."""
+
+    @classmethod
+    def fit(
+        cls, income: Floats, weights: Floats, method: str, top_code: float | None = None
+    ) -> "Redistribution":
+        top = np.inf if top_code is None else top_code
+        exact = (income > 0) & (income < top) & (method != "none")
+        heaps, rounded = find_heaps(income[exact]), income.copy()
+        if method == "model":
+            rounded[exact] = round_parts(income[exact], heaps)
+            if np.any(rounded[exact] != income[exact]):
+                heaps = find_heaps(rounded[exact])
+        return cls(method, income, weights, top, heaps, rounded)
+
+    def within(self, rows: Mask) -> "Redistribution":
+        """For a group: the same bases, with a density and probabilities of its own."""
+        own = {name: getattr(self, name)[rows] for name in ("income", "weights", "rounded")}
+        return replace(self, **own)
+
+    @cached_property
+    def _positive(self) -> Ints:
+        return np.flatnonzero((self.income > 0) & np.isfinite(self.income))
+
+    @cached_property
+    def model(self) -> RoundingModel | None:
+        if self.method != "model" or not (self.heaps.bases or self.heaps.suspects):
+            return None
+        # A row of zero weight still has a true income to draw.
+        weights = np.maximum(self.weights[self._positive], 1e-9 * self.weights.max())
+        return RoundingModel(self.rounded[self._positive], weights, self.heaps, self.top)
 
     def draw(
         self, rng: np.random.Generator, band: float | None = None, spread_spikes: bool = False
     ) -> Floats:
-        result = self.income.copy()
+        values = self.rounded[self._positive]
+        drawn = values
         if self.model is not None and (self.heaps.bases or spread_spikes):
-            result[self.rows] = self.model.draw(rng, spread_spikes)
+            drawn = self.model.draw(rng, spread_spikes)
         elif self.method == "uniform":
-            values = result[self.rows]
             width = np.zeros(values.size)
             for base in self.heaps.bases:
                 width[base.divides(values) & (values < self.top)] = band or base.step
-            moved = values + np.minimum(width, values) * (rng.random(values.size) - 0.5)
-            result[self.rows] = np.where(width > 0, np.minimum(moved, self.top), values)
+            drawn = values + np.minimum(width, values) * (rng.random(values.size) - 0.5)
+        result, moved = self.income.copy(), drawn != values
+        rows = self._positive[moved]
+        result[rows] = np.minimum(drawn[moved] + (result[rows] - values[moved]), self.top)
         return result
 
 
@@ -72,5 +97,5 @@ def redistribute(
     if spikes not in ("keep", "spread"):
         raise InputError(f"spikes must be 'keep' or 'spread', not {spikes!r}.")
     values = as_floats(income, "income")
-    fitted = Redistribution(values, as_weights(weights, values.size), method, top_code)
+    fitted = Redistribution.fit(values, as_weights(weights, values.size), method, top_code)
     return fitted.draw(Stream.from_seed(seed).generator(), spread_spikes=spikes == "spread")

@@ -10,7 +10,8 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.special import pdtrc
 
-from pipeline_lib.cleaning.bases import TOLERANCE, Heaps, distinct
+from pipeline_lib.cleaning.bases import Heaps, least_spike
+from pipeline_lib.cleaning.lattice import TOLERANCE, distinct
 from pipeline_lib.numerics import weighted
 from pipeline_lib.numerics.arrays import Floats, Ints
 
@@ -19,7 +20,6 @@ _SEGMENTS = 30
 _ROUGHNESS = 10.0
 _ITERATIONS = 300
 _SPIKE_RATIO = 2.5
-_SPIKE_SHARE = 0.002
 _SPIKE_WIDTH = 0.15
 """A spike that is spread goes to within this share of its value."""
 
@@ -91,31 +91,35 @@ class _Density:
         self.basis = BSpline.design_matrix(np.arange(_CELLS) + 0.5, knots, 3).toarray()
         size = self.basis.shape[1]
         differences = np.diff(np.eye(size), 3, axis=0)
-        self.penalty = _ROUGHNESS * differences.T @ differences + 1e-8 * np.eye(size)
+        self.roughness = differences.T @ differences
         self.coefficients = np.full(size, np.log(counts.mean()))
+        self.expected = np.full(_CELLS, counts.mean())
+        # It starts stiff and eases with each update. If it followed the heaps from the start, EM
+        # would see little reason to call them rounding.
+        self.penalty = 1e3 * counts.sum()
         for _ in range(12):
-            self.update(counts)
+            self._step(counts)
 
-    def expected(self) -> Floats:
-        return np.exp(np.maximum(self.basis @ self.coefficients, -30))
+    def _step(self, counts: Floats) -> None:
+        """A Newton step of the Poisson regression of the cells' counts."""
+        penalty = self.penalty * self.roughness + 1e-8 * np.eye(self.coefficients.size)
+        slope = self.basis.T @ (counts - self.expected) - penalty @ self.coefficients
+        step = np.linalg.solve((self.basis.T * self.expected) @ self.basis + penalty, slope)
+        self.coefficients += step / max(1, (self.basis @ step).max() / 2)
+        self.expected = np.exp(np.maximum(self.basis @ self.coefficients, -30))
 
     def update(self, counts: Floats) -> None:
-        """A Newton step of the Poisson regression of the cells' counts."""
-        expected = self.expected()
-        slope = self.basis.T @ (counts - expected) - self.penalty @ self.coefficients
-        step = np.linalg.solve((self.basis.T * expected) @ self.basis + self.penalty, slope)
-        self.coefficients += step / max(1, (self.basis @ step).max() / 2)
+        self.penalty = max(self.penalty / 2.5, _ROUGHNESS)
+        self._step(counts)
 
 
 class RoundingModel:
     """Fitted to positive incomes. Those at ``top_code`` are only known to have rounded to it
     or higher."""
 
-    def __init__(
-        self, income: Floats, weights: Floats, heaps: Heaps, top_code: float | None = None
-    ) -> None:
+    def __init__(self, income: Floats, weights: Floats, heaps: Heaps, top_code: float) -> None:
         self.income, self.bases = income, heaps.bases
-        self.top = np.inf if top_code is None or income.max() < top_code else top_code
+        self.top = np.inf if income.max() < top_code else top_code
         values, places = distinct(np.minimum(income, self.top))
         weights = weights * weighted.effective_size(weights) / weights.sum()
         mass, rows = np.bincount(places, weights), np.bincount(places)
@@ -133,11 +137,17 @@ class RoundingModel:
         self._plain = np.bincount(self.grid.place(values[~open_]).astype(int), mass[~open_], _CELLS)
 
         centres = self.grid.place(values)
-        start = np.bincount(centres.astype(int), mass, _CELLS)
+        start = np.bincount(centres[~coded].astype(int), mass[~coded], _CELLS)
+        if coded.any():  # to start with, the top-coded rows follow a Pareto tail
+            beyond = self.grid.income(np.arange(_CELLS) + 0.5) / self.top
+            tail = (beyond > 1) * np.maximum(beyond, 1) ** -3.0
+            start += mass[coded].sum() * tail / tail.sum()
         low, high = weighted.quantiles(centres, mass, [0.001, 0.999])
         low, high = min(low, high - _CELLS / 4), max(high, low + _CELLS / 4)
         self._density = _Density(start, max(low, 0), min(high, _CELLS))
-        self._hats = self._hat_functions(centres, mass)
+        # Near the top code nothing shows who rounds, so the probabilities run on unchanged there.
+        last = self.grid.place(np.array(max(self.top - 1.5 * reach, 0.6 * self.top)))
+        self._hats = self._hat_functions(np.minimum(centres, last), mass)
         self._knot_shares = np.full(
             (len(self.bases) + 1, len(self._hats)), 1 / (len(self.bases) + 1)
         )
@@ -160,7 +170,7 @@ class RoundingModel:
 
     def _hat_functions(self, places: Floats, mass: Floats) -> Floats:
         """Knots by cells. The probability of each base is linear between quantile knots."""
-        inner = int(np.clip(np.sqrt(mass.sum()) / 8, 2, 24))
+        inner = int(np.clip(np.sqrt(mass.sum()) / 2.5, 2, 80))
         levels = np.sin(np.linspace(-1.35, 1.35, inner + 2)) / 2 + 0.5
         ranks = (np.cumsum(mass) - mass / 2) / mass.sum()
         knots = np.unique(np.interp(levels, ranks, places))
@@ -170,20 +180,21 @@ class RoundingModel:
     def _mass(self) -> tuple[Floats, Floats]:
         """Each base's probability in each cell, and the weight expected in each piece."""
         shares, pieces = self._knot_shares @ self._hats, self._pieces
-        joint = (shares * self._density.expected()).ravel()
+        joint = (shares * self._density.expected).ravel()
         return shares, joint[pieces.base * _CELLS + pieces.cell] * pieces.length + 1e-200
 
     def _iterate(self, observed: Floats, set_aside: Floats, steps: int) -> Floats:
         """EM. A value that is set aside counts for no more than the model expects of it."""
         pieces = self._pieces
         slots = pieces.base * _CELLS + pieces.cell
-        for _ in range(steps):
+        for step in range(steps):
             shares, mass = self._mass()
             expected = np.bincount(pieces.value, mass)
             ratio = np.where(set_aside, np.minimum(observed / expected, 1), observed / expected)
             counts = np.bincount(slots, mass * ratio[pieces.value], shares.size).reshape(-1, _CELLS)
             counts[0] += self._plain
-            self._density.update(counts.sum(axis=0))
+            if step < 24 or step % 8 == 0:  # the density settles long before the probabilities do
+                self._density.update(counts.sum(axis=0))
             self._knot_shares = self._knot_shares * ((counts / shares) @ self._hats.T) + 1e-6
             self._knot_shares /= self._knot_shares.sum(axis=0)
         self._counts = counts
@@ -194,7 +205,7 @@ class RoundingModel:
         for steps in (_ITERATIONS // 3, _ITERATIONS - _ITERATIONS // 3):
             expected = self._iterate(observed, spike, steps) * rows / observed
             spike = spike & (rows > _SPIKE_RATIO * expected) & (pdtrc(rows - 1, expected) < 1e-9)
-            spike &= rows - expected >= max(10, _SPIKE_SHARE * self.income.size)
+            spike &= rows - expected >= least_spike(self.income.size)
         self._unexplained = np.where(spike, 1 - expected / rows, 0.0)
         self.spikes = [
             Spike(float(self._values[j]), int(rows[j]), float(expected[j]))

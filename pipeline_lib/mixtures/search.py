@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
 from pipeline_lib.errors import EstimationError
 from pipeline_lib.mixtures.problem import Peak, Problem
@@ -12,6 +13,7 @@ from pipeline_lib.sampling.streams import Stream
 
 _SAME = 0.01  # peaks closer than this in log-likelihood count as one
 _CONTENDERS = 3
+_ENOUGH_HITS = 5
 _FEW_ROWS = 20
 
 
@@ -25,12 +27,12 @@ class Search:
 def is_degenerate(problem: Problem, theta: Floats) -> bool:
     """Whether a component is a chance cluster and no part of the distribution.
 
-    That is one of under two rows, a very narrow one of few rows, or one at the floor that is no
+    That is one on a single row, a very narrow one of few rows, or one at the floor that is no
     spike, since the other components are denser even at its centre.
     """
     shares, location, spread = np.exp(theta[::3]), theta[1::3], np.exp(theta[2::3])
     rows = shares * (len(problem.sample) / shares.sum())
-    few = rows < np.where(spread < 2 * problem.floor, _FEW_ROWS, 2)
+    few = rows < np.where(spread < 2 * problem.floor, _FEW_ROWS, 1.5)
     if few.any() or spread.min() > problem.floor * (1 + 1e-9):
         return bool(rows.size > 1 and few.any())
     heights = rows / spread * np.exp(-0.5 * (np.subtract.outer(location, location) / spread) ** 2)
@@ -88,11 +90,27 @@ def _random(problem: Problem, components: int, rng: np.random.Generator) -> Floa
     return table
 
 
+def _exchanges(
+    problem: Problem, theta: Floats, count: int, rng: np.random.Generator
+) -> list[Floats]:
+    """Starts in which one component, likelier a small one, is replaced by a new one at random."""
+    table = theta.reshape(-1, 3)
+    chances, total = softmax(-table[:, 0] / 2), np.logaddexp.reduce(table[:, 0])
+    starts = []
+    for place in rng.choice(problem.outline.first, count):
+        new = [total - rng.uniform(2, 5), place, np.log(problem.sd) - rng.uniform(0.5, 2.3)]
+        starts.append(np.vstack([np.delete(table, rng.choice(len(table), p=chances), 0), new]))
+    return starts
+
+
 def _polish(problem: Problem, peaks: list[Peak]) -> tuple[Peak, int]:
     """The best peak on the exact rows, among the leading ones on the bins.
 
     A degenerate peak is taken only if there is no other. Also returns how many led to it.
     """
+    peaks = [peak for peak in peaks if np.isfinite(peak.value)]
+    if not peaks:
+        raise EstimationError("No start gave the mixture a finite likelihood.")
     ranked = sorted(peaks, key=lambda peak: (is_degenerate(problem, peak.theta), -peak.value))
     reach = 2 + 1e-4 * len(problem.sample)  # what binning can do to the gap between two peaks
     tried: list[tuple[float, Peak]] = []
@@ -121,8 +139,10 @@ def search(
         candidates += [_random(problem, components, rng) for _ in range(starts)]
     limits = problem.bounds(components)
     peaks = [problem.explore(start, limits) for start in candidates]
-    peaks = [peak for peak in peaks if np.isfinite(peak.value)]
-    if not peaks:
-        raise EstimationError(f"No start gave {components} components a finite likelihood.")
     best, hits = _polish(problem, peaks)
-    return Search(best, len(candidates), int(hits))
+    if components > 1 and hits < min(_ENOUGH_HITS, starts / 4):
+        # So few starts found this peak that a higher one may have been missed.
+        further = _exchanges(problem, best.theta, 2 * starts, rng)
+        peaks += [problem.explore(start, limits) for start in further]
+        best, hits = _polish(problem, peaks)
+    return Search(best, len(peaks), int(hits))

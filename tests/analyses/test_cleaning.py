@@ -1,0 +1,77 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from benchmarks.incomes import UNIMODAL, at_random
+
+MEANS = {"replications": 0, "indices": ["mean", "median"]}
+
+
+def mean(tables, group="all"):
+    return tables["inequality"].set_index(["group", "index"]).loc[(group, "mean"), "estimate"]
+
+
+def test_each_step_is_accounted_for(write_study, run_in_process):
+    income = np.r_[np.nan, 50, -3, 0, 0, np.arange(1, 101) + 0.123]
+    frame = pd.DataFrame({"income": income, "weight": np.r_[1, 0, np.ones(103)]})
+    recipe = {"keep": "positive", "trim": {"top": 0.1, "bottom": 0.05}, "normalise": "max"}
+    config = write_study(
+        frame, {"inequality": {"cleaning": "mine", **MEANS}}, cleaning={"mine": recipe}
+    )
+    tables = run_in_process(config)
+    steps = tables["cleaning"].set_index("step")
+    assert steps["rows_dropped"].sum() == 20
+    assert steps.loc[["keep positive", "trim bottom", "trim top"], "rows_dropped"].tolist() == [
+        3,
+        5,
+        10,
+    ]
+    assert steps["rows_before"].iloc[0] == 105
+    assert steps["rows_after"].iloc[-1] == 85
+    assert mean(tables) == pytest.approx(48.123 / 90.123)
+    assert tables["cells"][["rows", "zeros", "negatives"]].to_numpy().tolist() == [[103, 2, 1]]
+
+
+@pytest.mark.parametrize(
+    ("method", "divisor"), [("mean", 4), ("median", 3), ("sum", 12), ("range", 7), ("max", 8)]
+)
+def test_normalisations(method, divisor, write_study, run_in_process):
+    frame = pd.DataFrame({"income": [1, 3, 8]})
+    config = write_study(frame, {"inequality": MEANS}, cleaning={"reported": {"normalise": method}})
+    assert mean(run_in_process(config)) == pytest.approx(4 / divisor)
+
+
+def test_rounding_is_modelled_before_the_equivalence_scale(write_study, run_in_process):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {"income": at_random(UNIMODAL["gamma"](rng, 4000), rng), "scale": rng.uniform(1, 3, 4000)}
+    )
+    analyses = {"inequality": {"cleaning": "smooth", **MEANS}}
+    tables = run_in_process(write_study(frame, analyses, {"equivalence": {"column": "scale"}}))
+    assert {100, 1000, 5000, 10_000} <= set(tables["rounding_bases"]["base"])
+    assert tables["cleaning"].set_index("step").loc["redistribute (model)", "rows_moved"] > 3950
+    assert mean(tables) == pytest.approx((frame["income"] / frame["scale"]).mean(), rel=0.005)
+
+
+def test_groups_get_a_rounding_model_of_their_own(write_study, run_in_process):
+    """Under the cell's model, each group's density would be a saw with a tooth for each heap."""
+    rng, rich = np.random.default_rng(1), np.arange(40_000) % 2
+    income = np.rint(rng.normal(40_000 + 30_000 * rich, 9000) / 10_000).clip(1) * 10_000
+    analyses = {"modes": {"cleaning": "smooth", "replications": 1, "max_modes": 1}}
+    frame, groups = pd.DataFrame({"income": income, "rich": rich}), {"groups": {"rich": "rich"}}
+    curves = run_in_process(write_study(frame, analyses, groups))["kernel_density"]
+    for group, centre in (("rich=0", 40_000), ("rich=1", 70_000)):
+        own, truth = curves[curves["group"] == group], stats.norm(centre, 9000)
+        error = np.abs(own["pilot"] - truth.pdf(own["income"]))
+        assert error.max() < 0.05 * truth.pdf(centre)
+
+
+def test_a_recipe_that_cannot_work_fails_its_cell_alone(write_study, run_in_process):
+    frame = pd.DataFrame({"income": [0, 0, 0, 1, 2, 3], "year": [2000] * 3 + [2001] * 3})
+    config = write_study(frame, {"inequality": MEANS}, cleaning={"reported": {"normalise": "mean"}})
+    tables = run_in_process(config, report=True)
+    assert set(tables["inequality"]["year"]) == {2001}
+    failed = tables["notes"].query("level == 'failed'")
+    assert failed["year"].tolist() == [2000]
+    assert "divided by their mean" in failed["message"].iloc[0]

@@ -1,0 +1,140 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+LOGS = {"indices": ["mean", "gini"], "replications": 1000}
+
+
+def row(table, **equal):
+    for column, value in equal.items():
+        table = table[table[column] == value]
+    assert len(table) == 1
+    return table.iloc[0]
+
+
+def people(rows, seed=0):
+    rng = np.random.default_rng(seed)
+    return pd.DataFrame({"income": rng.gamma(4, 5, rows), "sex": rng.choice(["f", "m"], rows)})
+
+
+def test_errors_of_means_differences_and_changes_are_the_textbook_ones(write_study, run_in_process):
+    frame = people(1600).assign(year=np.repeat([2000, 2004], 800))
+    tables = run_in_process(write_study(frame, {"inequality": LOGS}, {"groups": {"sex": "sex"}}))
+    by_year = frame.groupby("year")["income"].agg(["mean", "sem"])
+    by_sex = frame[frame["year"] == 2000].groupby("sex")["income"].agg(["mean", "sem"])
+    level = row(tables["inequality"], year=2000, group="all", index="mean")
+    assert level["se"] == pytest.approx(by_year["sem"][2000], rel=0.08)
+    for found, parts in (
+        (row(tables["inequality_changes"], group="all", index="mean"), by_year),
+        (row(tables["inequality_differences"], year=2000, group="sex=m", index="mean"), by_sex),
+    ):
+        assert found["estimate"] == pytest.approx(parts["mean"].diff().iloc[1])
+        assert found["se"] == pytest.approx(np.hypot(*parts["sem"]), rel=0.08)
+        assert found["upper"] - found["estimate"] == pytest.approx(1.96 * found["se"], rel=0.01)
+
+
+def test_a_panels_change_uses_the_pairing_of_its_units(write_study, run_in_process):
+    early = people(1500).assign(id=np.arange(1500), year=2000)
+    growth = np.random.default_rng(1).normal(1, 3, 1500)
+    late = early.assign(income=early["income"] + growth, year=2001).iloc[::-1]
+    tables = run_in_process(write_study(pd.concat([early, late]), {"inequality": LOGS}))
+    change = row(tables["inequality_changes"], index="mean")
+    assert change["se"] == pytest.approx(growth.std() / np.sqrt(1500), rel=0.08)
+
+
+def test_clusters_widen_errors_as_copies_of_rows_must(write_study, run_in_process):
+    frame = people(400)
+    copied = frame.loc[frame.index.repeat(5)].rename_axis("cluster").reset_index()
+    first, second = (
+        row(run_in_process(write_study(data, {"inequality": LOGS}))["inequality"], index="gini")
+        for data in (frame, copied)
+    )
+    assert second["estimate"] == pytest.approx(first["estimate"])
+    assert second["se"] == pytest.approx(first["se"], rel=0.1)
+
+
+def test_replicate_weights_set_the_replications(write_study, run_in_process):
+    frame = people(40).assign(weight=1.0)
+    frame = frame.join(pd.DataFrame((1 - np.eye(40)) * 40 / 39).add_prefix("rep"))
+    dataset = {"replicate_weights": {"columns": "rep*", "method": "jackknife"}}
+    found = row(
+        run_in_process(write_study(frame, {"inequality": LOGS}, dataset))["inequality"],
+        index="mean",
+    )
+    assert (found["se"], found["replications"]) == (pytest.approx(frame["income"].sem()), 40)
+
+
+def test_groups_are_poor_against_the_line_of_the_whole_cell(write_study, run_in_process):
+    frame = pd.DataFrame({"income": np.arange(1, 41), "half": np.repeat(["low", "high"], 20)})
+    analyses = {"inequality": {"indices": ["fgt(0)"], "replications": 0}}
+    table = run_in_process(write_study(frame, analyses, {"groups": {"half": "half"}}))["inequality"]
+    rates = table.set_index("group")["estimate"].to_dict()
+    assert rates == pytest.approx({"all": 12 / 40, "half=low": 12 / 20, "half=high": 0})
+
+
+def test_a_small_group_is_skipped_with_its_reason(write_study, run_in_process):
+    frame = people(200)
+    frame.loc[:2, "sex"] = "x"
+    analyses = {"inequality": {"replications": 20}}
+    tables = run_in_process(write_study(frame, analyses, {"groups": {"sex": "sex"}}))
+    assert set(tables["inequality"]["group"]) == {"all", "sex=f", "sex=m"}
+    assert (
+        row(tables["notes"], group="sex=x", level="skipped")["message"]
+        == "Fewer than 10 usable rows."
+    )
+    total = row(tables["decomposition"], index="theil", term="total")["estimate"]
+    assert total == pytest.approx(row(tables["inequality"], group="all", index="theil")["estimate"])
+
+
+def test_a_top_code_adds_indices_with_a_pareto_tail(write_study, run_in_process):
+    income = (1 - (np.arange(4000) + 0.5) / 4000) ** (-1 / 3)
+    frame, analyses = (
+        pd.DataFrame({"income": np.minimum(income, 2.5)}),
+        {"inequality": {"replications": 50}},
+    )
+    table = run_in_process(write_study(frame, analyses, {"top_code": 2.5}))["inequality"]
+    assert row(table, source="sample", index="gini")["estimate"] < 0.16
+    tail = row(table, source="pareto_tail", index="gini")
+    assert tail["estimate"] == pytest.approx(0.2, abs=0.002)
+    assert tail["lower"] < 0.2 < tail["upper"]
+
+
+def test_spain_matches_laeken_and_convey(survey_files, reference, write_study, run_in_process):
+    columns = {"income": "HX090", "weight": ["DB090", "HX040"], "stratum": "DB040"}
+    dataset = {
+        "path": str(survey_files / "spain_lcs_2014.csv.gz"),
+        "columns": columns,
+        "groups": {"region": "DB040"},
+    }
+    known = dict(
+        reference["spain_lcs_2014"]["positive_incomes"], gini=reference["spain_lcs_2014"]["gini"]
+    )
+    parts = known.pop("theil_by_region")
+    analyses = {
+        "inequality": {"indices": list(known), "decompose": ["theil"], "replications": 2000}
+    }
+    tables = run_in_process(write_study(pd.DataFrame(), analyses, dataset))
+    for index, values in known.items():
+        found = row(tables["inequality"], group="all", index=index)
+        assert found["estimate"] == pytest.approx(values["estimate"], abs=1e-8)
+        assert found["se"] == pytest.approx(values["se"], rel=0.1)
+    for term, value in parts.items():
+        assert row(tables["decomposition"], term=term)["estimate"] == pytest.approx(value, abs=1e-8)
+    assert row(tables["exclusions"], group="all")["rows"] == 100
+
+
+def test_the_lis_samples_match_the_reference(survey_files, reference, write_study, run_in_process):
+    columns = {"income": "dhi", "weight": ["hpopwgt", "nhhmem"], "household_size": "nhhmem"}
+    columns |= {"country": "iso2", "year": "year"}
+    dataset = {
+        "path": str(survey_files / "lis/*.csv.gz"),
+        "columns": columns,
+        "equivalence": "sqrt",
+    }
+    analyses = {"inequality": {"indices": "gini", "replications": 0}}
+    table = run_in_process(write_study(pd.DataFrame(), analyses, dataset))["inequality"]
+    assert len(table) == 9
+    for found in table.itertuples():
+        assert found.estimate == pytest.approx(
+            reference["lis"][found.country][found.year], abs=1e-6
+        )

@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from pipeline_lib.errors import EstimationError
+from pipeline_lib.sampling.design import Design
+from pipeline_lib.sampling.replication import p_value, precision, replicate, stack
+from pipeline_lib.sampling.streams import Stream
+
+STRATUM = np.repeat([0, 1, 2], [12, 8, 20])
+CLUSTER = np.concatenate([np.arange(12) // 3, np.arange(8) // 4, np.arange(20) // 2])
+VALUES = np.random.default_rng(0).normal(CLUSTER, 1)
+
+
+def keys(numbers):
+    return np.random.default_rng(3).integers(2**64, size=5000, dtype=np.uint64)[numbers]
+
+
+def textbook_variance():
+    """Of a total, for clusters drawn with replacement within strata."""
+    totals = [np.bincount(CLUSTER[h == STRATUM], VALUES[h == STRATUM]) for h in range(3)]
+    return sum(own.size * own.var(ddof=1) for own in totals)
+
+
+@pytest.mark.parametrize("keyed", [False, True])
+def test_replications_give_the_textbook_variance_of_a_total(keyed):
+    design = Design.build(STRATUM, CLUSTER, keys(STRATUM * 20 + CLUSTER) if keyed else None)
+    totals = [design.multipliers(Stream(1), number) @ VALUES for number in range(6000)]
+    assert np.var(totals) == pytest.approx(textbook_variance(), rel=4 * np.sqrt(2 / 6000))
+    assert np.mean(totals) == pytest.approx(VALUES.sum(), abs=4 * np.std(totals) / np.sqrt(6000))
+    assert design.total_covariance(VALUES[:, None])[0, 0] == pytest.approx(textbook_variance())
+    assert design.degrees_of_freedom == 16 - 3
+
+
+@pytest.mark.parametrize("keyed", [False, True])
+def test_each_stratum_draws_one_unit_fewer_than_it_has(keyed):
+    design = Design.build(STRATUM, CLUSTER, keys(STRATUM * 20 + CLUSTER) if keyed else None)
+    for number in range(50):
+        counts = design.draw_units(Stream(2).generator(number))
+        assert list(np.bincount(design.unit_stratum, counts)) == [3, 1, 9]
+
+
+def test_a_panel_unit_is_drawn_alike_in_waves_with_other_members():
+    early, late = np.arange(3000), np.arange(1000, 5000)
+    counts = [
+        Design.build(np.zeros(ids.size, int), keys=keys(ids)).multipliers(Stream(4), 0)
+        for ids in (early, late)
+    ]
+    assert np.corrcoef(counts[0][1000:], counts[1][:2000])[0, 1] > 0.95
+
+
+@pytest.mark.parametrize(
+    ("strata", "sizes"),
+    [([0, 0, 0, 1, 2, 2], [3, 3]), ([0, 0, 1, 2, 3], [2, 3]), ([0, 1], [2])],
+)
+def test_strata_of_one_cluster_are_pooled(strata, sizes):
+    assert list(Design.build(np.array(strata), np.arange(len(strata))).sizes) == sizes
+
+
+def test_drawn_rows_are_whole_copies_of_clusters():
+    design = Design.build(STRATUM, CLUSTER)
+    rows, copies = design.draw_rows(Stream(5).generator(7))
+    weights = np.bincount(rows, design.inflation[rows], STRATUM.size)
+    np.testing.assert_allclose(weights, design.multipliers(Stream(5), 7))
+    for copy in np.unique(copies):
+        members = rows[copies == copy]
+        assert list(members) == list(np.flatnonzero(design.unit == design.unit[members[0]]))
+
+
+def test_jackknife_weights_give_the_standard_error_of_a_mean():
+    n = VALUES.size
+    means = (VALUES.sum() - VALUES) / (n - 1)
+    found = precision([VALUES.mean()], means[:, None], n - 1, 0.95, factor_scale=(n - 1) / n)
+    limits = stats.ttest_1samp(VALUES, 0).confidence_interval()
+    assert (found.se[0], found.lower[0], found.upper[0]) == pytest.approx(
+        (stats.sem(VALUES), *limits)
+    )
+
+
+def test_failed_replications_are_counted_and_batches_do_not_matter():
+    def statistic(number):
+        if number < 3:
+            raise EstimationError("no")
+        return Stream(6).generator(number).random(2)
+
+    whole = replicate(statistic, range(10))
+    parts = stack([replicate(statistic, numbers) for numbers in (range(2), range(2, 10))])
+    np.testing.assert_array_equal(whole, parts)
+    found = precision([0.5, 0.5], whole, 9, 0.95)
+    assert list(found.failed) == [3, 3]
+    np.testing.assert_allclose(found.se, whole[3:].std(axis=0, ddof=1))
+    assert p_value(2.0, whole[:, 0]) == 1 / 8
+
+
+def test_streams_depend_on_every_name():
+    names = [("a", 1), ("a", 2), ("a1",), ("b", 1), ()]
+    assert len({Stream(1).child(*name).generator().random() for name in names}) == len(names)
