@@ -71,10 +71,15 @@ def _row_chances(theta: Floats, x: Floats, running: Floats, log_density: Floats)
             term = constant + curvature * (x[i] - mu) * (x[i] - mu)
             own[i] = term
             log_density[i] = term if term > log_density[i] else log_density[i]
+    # Two loops, since LLVM does not vectorise the exponential in one that touches two lines.
     for k in range(theta.shape[1]):
+        own = running[k + 1]
+        for i in range(x.size):
+            own[i] = exp(own[i] - log_density[i])
+    for k in range(1, theta.shape[1]):
         before, own = running[k], running[k + 1]
         for i in range(x.size):
-            own[i] = before[i] + exp(own[i] - log_density[i])
+            own[i] += before[i]
     total = running[theta.shape[1]]
     for i in range(x.size):
         log_density[i] += log(total[i])
@@ -96,8 +101,9 @@ def _sums_between(
 @kernel
 def loglik(theta: Floats, rows: Rows) -> float:
     """The weighted log-likelihood of the log incomes."""
-    running = np.empty((theta.shape[1] + 2, min(_BLOCK, rows.x.size) + theta.shape[1]))
-    value, scratch = 0.0, running[-1]
+    width = min(_BLOCK, rows.x.size)
+    running, scratch = np.empty((theta.shape[1] + 1, width)), np.empty(max(width, theta.shape[1]))
+    value = 0.0
     for start in range(0, rows.x.size, _BLOCK):
         _row_chances(theta, rows.x[start : start + _BLOCK], running, scratch)
         value += dot(rows.weights[start : start + _BLOCK], scratch)
@@ -117,8 +123,8 @@ def scan(
     censored one gets an income each time. The sums are each component's of 1, x and x².
     """
     components = theta.shape[1]
-    running, sums = np.empty((components + 2, _BLOCK)), np.zeros((3, components))
-    scratch, total = running[-1], running[components]
+    running, sums = np.empty((components + 1, _BLOCK)), np.zeros((3, components))
+    scratch, total = np.empty(_BLOCK), running[components]
     key, used = np.uint64(rng.random() * 2.0**53), 0
     value = counted = 0.0
     for start in range(0, rows.x.size, _BLOCK):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline_lib.numerics.arrays import Floats
+from pipeline_lib.numerics.arrays import Floats, Mask
 
 MOST_RHAT = 1.01
 LEAST_EFFECTIVE = 400
@@ -21,7 +21,7 @@ class Diagnostics:
     ess_tail: Floats
 
     @property
-    def passed(self) -> Floats:
+    def passed(self) -> Mask:
         effective = np.minimum(self.ess_bulk, self.ess_tail)
         return (self.rhat <= MOST_RHAT) & (effective >= LEAST_EFFECTIVE)
 

@@ -12,6 +12,8 @@ from pipeline_lib.bayes.gibbs import FRESH_EVERY, FRESH_RATIO, ORDINATE, RATIO
 from pipeline_lib.numerics.arrays import Floats
 
 _BATCHES = 20
+DOUBTFUL_ERROR = 0.25
+"""Above this a handful of draws make up the mean, and the error no longer measures anything."""
 
 
 @dataclass(frozen=True)
@@ -55,3 +57,9 @@ def from_moves(chains: Floats, jacobian: float) -> Evidence:
     leaving = _log_mean(np.minimum(fresh - pivot, 0))
     error = float(np.hypot(arriving.error, leaving.error))
     return Evidence(jacobian + pivot + leaving.value - arriving.value, error)
+
+
+def better(allocations: Evidence, moves: Evidence) -> Evidence:
+    """The more precise one. The first one's terms are unbounded, so its error must be small too."""
+    sound = allocations.error <= min(moves.error, 0.05)
+    return allocations if sound or np.isnan(moves.value) else moves

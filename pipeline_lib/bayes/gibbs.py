@@ -12,15 +12,8 @@ from pipeline_lib.bayes.conjugate import (
     log_kernel,
     update,
 )
-from pipeline_lib.bayes.metropolis import (
-    Proposal,
-    from_point,
-    in_order,
-    log_proposal,
-    propose,
-    to_point,
-    wander,
-)
+from pipeline_lib.bayes.coordinates import from_point, in_order, to_point
+from pipeline_lib.bayes.metropolis import Proposal, log_proposal, propose, wander
 from pipeline_lib.bayes.model import Rows
 from pipeline_lib.numerics.arrays import Floats
 from pipeline_lib.numerics.compile import kernel
@@ -46,7 +39,7 @@ def run_chain(
     """A line for each draw. ``schedule`` is draws, burn-in, thinning and Metropolis steps."""
     draws, burn_in, thin, steps = schedule
     size, yes, no = start.shape[1], np.bool_(True), np.bool_(False)
-    chain = np.empty((draws, THETA + 3 * size))
+    chain, point = np.empty((draws, THETA + 3 * size)), np.empty(3 * size - 1)
     prior_constant = log_constant(prior)
     pivot_value, pivot_excess, _ = scan(pivot, rows, no, rng)
     pivot_value += prior_constant + log_kernel(pivot, prior)
@@ -68,7 +61,7 @@ def run_chain(
 
         if sweep > 0 and sweep % thin == 0:
             number = sweep // thin - 1
-            line, point = chain[number], to_point(theta)
+            line = chain[number]
             line[LOGLIK], line[RATIO], line[FRESH_RATIO] = value, math.nan, math.nan
             line[ORDINATE] = log_constant(law) + log_kernel(pivot, law) - pivot_value
             line[ORDINATE] += pivot_excess - excess
@@ -77,12 +70,14 @@ def run_chain(
                     line[THETA + j * size + labels[k]] = theta[j, k]
             if steps:
                 line[RATIO] = value + prior_constant + log_kernel(theta, prior)
+                line[RATIO] += to_point(theta, point)
                 line[RATIO] -= log_proposal(point, proposal)
             if steps and number % FRESH_EVERY == 0:
                 trial, line[FRESH_RATIO] = np.empty((3, size)), -math.inf
                 propose(point, proposal, yes, point, rng)
-                if from_point(point, trial):
-                    joint = loglik(trial, rows) + prior_constant + log_kernel(trial, prior)
+                joint = from_point(point, trial)
+                if joint > -math.inf:
+                    joint += loglik(trial, rows) + prior_constant + log_kernel(trial, prior)
                     line[FRESH_RATIO] = joint - log_proposal(point, proposal)
 
         # The Gibbs sweep is reversible for the posterior under the whole counts. This test turns

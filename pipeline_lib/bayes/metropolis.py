@@ -1,8 +1,7 @@
 """Metropolis moves with the allocation and the labels summed out.
 
 Where components overlap, an allocation pins the parameters down and Gibbs sweeps barely move
-them. These moves take a mixture as a point: its components in order of variance, and the log
-shares as ratios to the first.
+them.
 """
 
 import math
@@ -11,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline_lib.bayes.allocation import loglik
-from pipeline_lib.bayes.conjugate import log_gamma_draw, log_kernel, normalise_shares
+from pipeline_lib.bayes.conjugate import log_gamma_draw, log_kernel
+from pipeline_lib.bayes.coordinates import from_point, to_point
 from pipeline_lib.bayes.model import Rows
 from pipeline_lib.numerics.arrays import Floats
 from pipeline_lib.numerics.compile import kernel
 from pipeline_lib.numerics.vector import exp, log
 
-FREEDOM = 10.0
+FREEDOM = 6.0
 _LEAPS = 0.6  # the share of steps that are independent draws; the rest are random walks
 
 
@@ -31,39 +31,6 @@ class Proposal(NamedTuple):
     inverse_roots: Floats
     log_heights: Floats
     """The log of each part's share times its density at its centre."""
-
-
-@kernel
-def in_order(theta: Floats) -> Floats:
-    """Sorts the components by variance, in place."""
-    for last in range(1, theta.shape[1]):
-        for k in range(last, 0, -1):
-            if theta[2, k] < theta[2, k - 1]:
-                for j in range(3):
-                    theta[j, k], theta[j, k - 1] = theta[j, k - 1], theta[j, k]
-    return theta
-
-
-@kernel
-def to_point(theta: Floats) -> Floats:
-    size = theta.shape[1]
-    point = np.empty(3 * size - 1)
-    for i in range(1, 3 * size):
-        point[i - 1] = theta[i // size, i % size] - (theta[0, 0] if i < size else 0.0)
-    return point
-
-
-@kernel
-def from_point(point: Floats, theta: Floats) -> bool:
-    """Fills ``theta``. False if its components are out of order, where the target is zero."""
-    size = theta.shape[1]
-    for k in range(size):
-        theta[0, k] = point[k - 1] if k else 0.0
-        theta[1, k], theta[2, k] = point[size - 1 + k], point[2 * size - 1 + k]
-        if abs(theta[2, k]) > 600.0 or (k and theta[2, k] < theta[2, k - 1]):
-            return False
-    normalise_shares(theta)
-    return True
 
 
 @kernel
@@ -119,17 +86,18 @@ def wander(
     rng: np.random.Generator,
 ) -> tuple[Floats, float]:
     """Steps that are reversible for the outline's posterior, and its log-likelihood's gain."""
-    theta, point = start.copy(), to_point(start)
-    trial_theta, trial = np.empty(theta.shape), np.empty(point.size)
+    theta, trial_theta = start.copy(), np.empty(start.shape)
+    point, trial = np.empty(theta.size - 1), np.empty(theta.size - 1)
     first = fit = loglik(theta, outline)
-    value, height = fit + log_kernel(theta, prior), math.nan
+    value, height = fit + log_kernel(theta, prior) + to_point(theta, point), math.nan
     for _ in range(steps):
         leap = rng.random() < _LEAPS
         propose(point, proposal, leap, trial, rng)
-        if not from_point(trial, trial_theta):
+        trial_value, trial_height = from_point(trial, trial_theta), math.nan
+        if trial_value == -math.inf:
             continue
         trial_fit = loglik(trial_theta, outline)
-        trial_value, trial_height = trial_fit + log_kernel(trial_theta, prior), math.nan
+        trial_value += trial_fit + log_kernel(trial_theta, prior)
         log_ratio = trial_value - value
         if leap:
             height = log_proposal(point, proposal) if math.isnan(height) else height
@@ -150,13 +118,15 @@ def trail(
     steps: int,
     count: int,
     rng: np.random.Generator,
-) -> tuple[Floats, Floats]:
-    """The ends of ``count`` wanders in a row, and the outline's log posterior at each."""
+) -> tuple[Floats, Floats, Floats]:
+    """The ends of ``count`` wanders in a row, their points, and the outline's log posterior."""
     thetas, values, theta = np.empty((count, 3, start.shape[1])), np.empty(count), start
+    points = np.empty((count, start.size - 1))
     for stop in range(count):
         theta = wander(theta, outline, prior, proposal, steps, rng)[0]
+        to_point(theta, points[stop])
         values[stop] = loglik(theta, outline) + log_kernel(theta, prior)
         for j in range(3):
             for k in range(theta.shape[1]):
                 thetas[stop, j, k] = theta[j, k]
-    return thetas, values
+    return thetas, points, values

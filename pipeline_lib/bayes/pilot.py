@@ -5,15 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline_lib.bayes.conjugate import normalise_shares
-from pipeline_lib.bayes.metropolis import Proposal, in_order, trail
-from pipeline_lib.bayes.model import Model
+from pipeline_lib.bayes.coordinates import in_order
+from pipeline_lib.bayes.metropolis import Proposal, trail
+from pipeline_lib.bayes.model import Model, Rows
 from pipeline_lib.bayes.proposal import fit_proposal, student_mixture
 from pipeline_lib.mixtures.distribution import LognormalMixture
 from pipeline_lib.numerics.arrays import Floats
 
 _WALKERS = 48
 _STEPS = 12
-_LEAST_ROUNDS, _MOST_ROUNDS = 6, 40
+_FIRST_ROWS = 150  # the first round's likelihood is worth this many rows
+_SHARPENING = 1.8
+_FULL_ROUNDS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,41 +41,40 @@ def _scattered(model: Model, rng: np.random.Generator) -> Floats:
     return theta
 
 
-def _points(thetas: Floats) -> Floats:
-    """``to_point`` for many mixtures."""
-    return np.hstack([thetas[:, 0, 1:] - thetas[:, 0, :1], thetas[:, 1], thetas[:, 2]])
+def _tempered(rows: Rows, power: float) -> Rows:
+    return rows._replace(weights=rows.weights * power, intervals=rows.intervals * [1, 1, power, 1])
 
 
 def explore(model: Model, fitted: LognormalMixture | None, rng: np.random.Generator) -> Pilot:
-    """Walkers set out from random mixtures and from ``fitted``, the maximum of the likelihood.
+    """Walkers set out from random mixtures under a flattened likelihood, which sharpens by rounds.
 
-    After each round the proposal is fitted to where they went. They go on while they climb.
+    After each round the proposal is fitted to where they went. Some then move to ``fitted``, the
+    maximum of the likelihood, which may be a peak that the flattening hid.
     """
-    size = model.components
-    walkers = [_scattered(model, rng) for _ in range(_WALKERS)]
-    if fitted is not None:
-        walkers[::8] = [model.theta(fitted) for _ in walkers[::8]]
-    walkers = [in_order(theta) for theta in walkers]
+    size, effort = model.components, min(model.components, 4)
+    walkers = [in_order(_scattered(model, rng)) for _ in range(_WALKERS)]
     # At first each walker is on its own: short steps, and leaps so remote that none is taken.
-    steps = np.repeat([1.0, model.sd, 1.0], size)[1:] * 0.15
-    scales = np.diag(steps**2) * np.array([1, 0.1, 0.01])[:, np.newaxis, np.newaxis]
-    proposal = student_mixture(np.full(3, 1 / 3), np.full((3, steps.size), 1e3), scales)
+    steps = np.repeat([1.0, model.sd, 1.0], size)[1:] * 0.3
+    scales = np.diag(steps**2) * np.array([1, 0.1])[:, np.newaxis, np.newaxis]
+    proposal = student_mixture(np.full(2, 0.5), np.full((2, steps.size), 1e3), scales)
 
-    def go(stops: int) -> tuple[Floats, Floats]:
-        setting = model.outline, model.law, proposal, _STEPS, stops, rng
-        thetas, values = zip(*(trail(theta, *setting) for theta in walkers), strict=True)
-        walkers[:] = [own[-1] for own in thetas]
-        return np.array(thetas), np.array(values)
+    def go(power: float, stops: int) -> list[Floats]:
+        setting = _tempered(model.outline, power), model.law, proposal, _STEPS, stops, rng
+        trails = [trail(theta, *setting) for theta in walkers]
+        walkers[:] = [thetas[-1] for thetas, _, _ in trails]
+        return [np.concatenate(column) for column in zip(*trails, strict=True)]
 
-    level = -np.inf
-    for number in range(1, _MOST_ROUNDS + 1):
-        thetas, values = go(10 * min(size, 4) * (2 if number == 1 else 1))
-        recent = thetas[:, thetas.shape[1] // (2 if number == 1 else 4) :]
-        proposal = fit_proposal(_points(recent.reshape(-1, 3, size)), min(4 * size, 16), rng)
-        before, level = level, values.mean()
-        if number >= _LEAST_ROUNDS and level < before + 0.3:
-            break
-    thetas, values = go(30 * min(size, 4))
-    thetas = thetas.reshape(-1, 3, size)
-    proposal = fit_proposal(_points(thetas), min(8 * size, 32), rng)
+    power = _FIRST_ROWS / (model.rows.weights.sum() + model.rows.intervals[:, 2].sum())
+    proposal = fit_proposal(go(min(power, 1), 10 * effort)[1], 2 * effort, rng)
+    while (power := power * _SHARPENING) < 1:
+        proposal = fit_proposal(go(power, 8 * effort)[1], 4 * effort, rng)
+    if fitted is not None:
+        walkers[::12] = [in_order(model.theta(fitted)) for _ in walkers[::12]]
+    points: list[Floats] = []
+    for number in range(_FULL_ROUNDS):
+        thetas, latest, values = go(1.0, 3 * effort**2)
+        # Earlier rounds stay in, so that a region once found is not forgotten; but not the first,
+        # in which the walkers were still arriving.
+        points = [*points, latest] if number > 1 else [latest]
+        proposal = fit_proposal(np.vstack(points), 2 * effort**2, rng)
     return Pilot(proposal, thetas[values.argmax()].copy(), np.array(walkers))

@@ -59,8 +59,9 @@ class Posterior:
     """At each draw."""
     log_marginal_likelihood: float
     monte_carlo_error: float
-    """These two are of whichever of the next two estimates is the more precise."""
+    """These two are those of the more trustworthy of the next two estimates."""
     chib: Evidence
+    """From the allocations. With an error above 0.25 it may be off by far more than that."""
     chib_jeliazkov: Evidence
     """NaN without Metropolis steps."""
     bic: float
@@ -134,7 +135,7 @@ class Sampler:
                 watched |= {f"{name}[{k}]": column for k, column in enumerate(values.T, 1)}
         chib = evidence.from_allocations(chains, model.jacobian)
         jeliazkov = evidence.from_moves(chains, model.jacobian)
-        best = jeliazkov if jeliazkov.error < chib.error else chib
+        best = evidence.better(chib, jeliazkov)
         return Posterior(
             draws=draws,
             loglik=loglik,
