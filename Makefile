@@ -44,4 +44,5 @@ $(INSTALLED): pyproject.toml envs/requirements.txt envs/development.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet -r envs/requirements.txt -r envs/development.txt
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	$(BIN)/python -m compileall -q pipeline_lib
 	touch $@

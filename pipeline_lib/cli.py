@@ -1,5 +1,7 @@
 """The `incomeshape` command. Imports wait until they are needed, so that --help is quick."""
 
+import atexit
+import gc
 import os
 import sys
 from pathlib import Path
@@ -109,6 +111,10 @@ def init(
 def main() -> None:
     # Work is spread over processes; threads within each would only fight for the same cores.
     os.environ.update(ONE_THREAD)
+    # The libraries make a million lasting objects, which the collector would search over and over,
+    # and once more on the way out.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     arguments, for_snakemake = sys.argv[1:], []
     if arguments[:1] == ["run"] and "--" in arguments:
         cut = arguments.index("--")

@@ -30,7 +30,7 @@ def preview(plan: Plan, dag: Any) -> list[str]:
     for job in dag.needrun_jobs(exclude_finished=False):
         if job.output:
             files[job.rule.name, _why(dag.reason(job))].append(str(job.output[0]))
-    rules, lines = [rule.name for rule in dag.rules], []
+    rules, lines = [rule.name for rule in dag.workflow.rules], []
     for rule, why in sorted(files, key=lambda key: (rules.index(key[0]), key[1])):
         count = len(files[rule, why])
         lines.append(f"{rule}: {count} job{'s' * (count > 1)}; {why}")

@@ -116,6 +116,9 @@ def _call_snakemake(arguments: list[str], account: io.StringIO | None) -> bool:
             stack.enter_context(redirect_stderr(account))
             stack.enter_context(redirect_stdout(account))
         parser, parsed = parse_args(arguments)
+        if parsed.executor in (None, "local"):
+            # The limit on the rate of jobs starts a timer thread after each, and delays the exit.
+            parsed.max_jobs_per_timespan = parsed.max_jobs_per_second = None
         return args_to_api(parsed, parser)
 
 
