@@ -1,0 +1,166 @@
+"""Fitting mixtures of multivariate lognormal distributions to a panel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pipeline_lib.errors import InputError, nearest
+from pipeline_lib.numerics.arrays import Floats
+from pipeline_lib.panel.mixture import PanelMixture
+from pipeline_lib.panel.problem import MODELS, Problem, require_units
+from pipeline_lib.panel.sample import Panel, as_panel
+from pipeline_lib.panel.search import Search, search, single
+from pipeline_lib.sampling import information
+from pipeline_lib.sampling.sample import as_count
+from pipeline_lib.sampling.streams import Seed, Stream
+
+RANDOM_STARTS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class PanelFit:
+    """A fitted mixture, its components ordered by their average variance of log income."""
+
+    model: str
+    mixture: PanelMixture
+    """Beside what is repeated here: ``change_sds`` and, in the joint models, ``coefficients`` or
+    ``state_shares``, ``state_means`` and ``state_covariances``."""
+    states: tuple[str, ...]
+    """The categories in order. The logistic regression gives the probability of the second."""
+    membership: Floats
+    """Units by components; NaN for a unit that was not used."""
+    members: Floats
+    """The expected number of sampled units, components by categories."""
+    loglik: float
+    aic: float
+    bic: float
+    likelihood_ratio: float
+    """Twice the gain in log-likelihood over one component fewer."""
+    parameters: int
+    units: int
+    converged: bool
+    starts: int
+    finalists: int
+    """The starts that were run to convergence."""
+    starts_at_best: int
+    at_bound: bool
+    """A covariance is as near to singular as allowed."""
+    degenerate: bool
+    """Every start ended with a component on a chance cluster of a few units."""
+    separated: bool
+    """A logistic regression is held by its ridge rather than by the data."""
+    theta: Floats
+    """The estimate in the layout of the EM algorithm, from which a replication starts."""
+
+    @property
+    def components(self) -> int:
+        return self.mixture.components
+
+    @property
+    def shares(self) -> Floats:
+        return self.mixture.shares
+
+    @property
+    def means(self) -> Floats:
+        """Of log incomes, components by waves."""
+        return self.mixture.means
+
+    @property
+    def covariances(self) -> Floats:
+        """Of log incomes. NaN for two waves that no unit has together."""
+        return self.mixture.covariances
+
+
+def _result(problem: Problem, found: Search, before: float) -> PanelFit:
+    peak, units = found.peak, len(problem.panel)
+    mixture, loglik = problem.mixture(peak.theta), problem.loglik(peak)
+    order = np.argsort(np.trace(mixture.covariances, axis1=1, axis2=2))
+    parameters = problem.parameters(mixture.components)
+    membership = np.empty((units, mixture.components))
+    membership[problem.order] = peak.membership[order].T
+    return PanelFit(
+        model=problem.model,
+        mixture=mixture.reorder(order),
+        states=() if problem.model == "income" else problem.panel.labels,
+        membership=membership,
+        members=problem.members(peak)[order],
+        loglik=loglik,
+        aic=information.aic(loglik, parameters),
+        bic=information.bic(loglik, parameters, units),
+        likelihood_ratio=2 * (loglik - before),
+        parameters=parameters,
+        units=units,
+        converged=bool(peak.converged),
+        starts=found.starts,
+        finalists=found.finalists,
+        starts_at_best=found.starts_at_best,
+        at_bound=bool(problem.at_bound(peak.theta).any()),
+        degenerate=problem.is_degenerate(peak),
+        separated=problem.is_separated(peak),
+        theta=peak.theta.reshape(order.size, -1)[order].reshape(peak.theta.shape),
+    )
+
+
+def fit_sizes(
+    panel: Panel,
+    components: Sequence[int],
+    model: str,
+    stream: Stream,
+    starts: int = RANDOM_STARTS,
+    guides: Sequence[PanelFit] = (),
+) -> list[PanelFit]:
+    """A fit for each number of components. Every smaller number is fitted on the way there.
+
+    ``guides`` are fits of income alone, each a further start for its number of components.
+    """
+    problem = Problem(panel, model)
+    require_units(panel, model, max(components))
+    found, before, fits = single(problem), np.nan, {}
+    whole = found.peak.theta
+    for size in range(1, max(components) + 1):
+        if size > 1:
+            hints = [
+                problem.place(guide.shares, guide.means - problem.centre, guide.theta[:, 1:-1, 1:])
+                for guide in guides
+                if guide.components == size
+            ]
+            found = search(problem, whole, found.peak.theta, starts, stream, hints)
+        if size in components:
+            fits[size] = _result(problem, found, before)
+        before = problem.loglik(found.peak)
+    return [fits[size] for size in components]
+
+
+def fit_panel(
+    income: ArrayLike,
+    components: int,
+    *,
+    weights: ArrayLike | None = None,
+    records: str = "all",
+    state: ArrayLike | None = None,
+    model: str | None = None,
+    starts: int = RANDOM_STARTS,
+    seed: Seed = 0,
+) -> PanelFit:
+    """Fit a mixture of multivariate lognormal distributions to incomes, units by waves.
+
+    NaN, zero or a negative income is an absent wave, taken to be missing at random;
+    ``records="complete"`` leaves out the units that have one. With a ``state`` for each unit,
+    ``model`` is "conditional" (the default: income given the state) or "logistic" (a state of two
+    categories given income, on complete units). ``starts`` random starts are tried beside the
+    systematic ones.
+    """
+    model = model or ("income" if state is None else "conditional")
+    for name, word, known in (("model", model, MODELS), ("records", records, ("all", "complete"))):
+        if word not in known:
+            raise InputError(f"There is no {name} '{word}'. {nearest(str(word), known)}")
+    if (state is None) != (model == "income"):
+        raise InputError(f"The {model} model {'needs a' if state is None else 'takes no'} state.")
+    size, panel = as_count(components, "components"), as_panel(income, weights, state)
+    used, stream = panel.usable(model, records), Stream.from_seed(seed)
+    fit = fit_sizes(panel.take(used), [size], model, stream, as_count(starts, "starts", 0))[0]
+    membership = np.full((len(panel), size), np.nan)
+    membership[used] = fit.membership
+    return replace(fit, membership=membership)

@@ -1,0 +1,77 @@
+"""A weighted panel: units by waves, with its design and a categorical state."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pipeline_lib.errors import InputError
+from pipeline_lib.numerics.arrays import Floats, Ints, Mask
+from pipeline_lib.sampling.design import Design
+from pipeline_lib.sampling.sample import as_floats, as_weights
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    income: Floats
+    """Units by waves. Positive, or NaN for an absent wave."""
+    weights: Floats
+    """With mean one."""
+    design: Design
+    state: Ints
+    """Each unit's place in ``labels``; -1 where it is not known."""
+    labels: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.income)
+
+    @property
+    def waves(self) -> int:
+        return self.income.shape[1]
+
+    @property
+    def observed(self) -> Mask:
+        return ~np.isnan(self.income)
+
+    @property
+    def complete(self) -> Mask:
+        return np.asarray(self.observed.all(axis=1))
+
+    def usable(self, model: str, records: str) -> Mask:
+        """The units that a model takes. The logistic regression needs every wave."""
+        whole = records == "complete" or model == "logistic"
+        kept = self.observed.sum(axis=1) >= (self.waves if whole else 1)
+        return kept & (self.weights > 0) & ((self.state >= 0) | (model == "income"))
+
+    def take(self, units: Mask) -> "Panel":
+        """These units, with weights of mean one again and only the categories that they have."""
+        weights, state = self.weights[units], self.state[units]
+        present = np.unique(state[state >= 0])
+        return replace(
+            self,
+            income=self.income[units],
+            weights=weights / weights.mean() if weights.size else weights,
+            design=self.design.take(units),
+            state=np.where(state < 0, -1, np.searchsorted(present, state)),
+            labels=tuple(self.labels[code] for code in present),
+        )
+
+
+def as_panel(
+    income: ArrayLike, weights: ArrayLike | None = None, state: ArrayLike | None = None
+) -> Panel:
+    """The panel behind the arguments of a public call. An income of zero or less is absent."""
+    values = as_floats(income, "income", dimensions=2)
+    if np.isinf(values).any():
+        raise InputError("income has infinite values; mark an absent wave with NaN.")
+    values[values <= 0] = np.nan
+    codes, names = np.full(len(values), -1), []
+    if state is not None:
+        import pandas as pd  # it knows every kind of missing value, but is slow to import
+
+        given = np.asarray(state, dtype=object)
+        if given.shape != codes.shape:
+            raise InputError(f"state must have one value for each of the {len(values)} units.")
+        codes, names = pd.factorize(given, sort=True)
+    scaled, labels = as_weights(weights, len(values)), tuple(map(str, names))
+    return Panel(values, scaled, Design.simple(len(values)), codes.astype(np.int64), labels)
