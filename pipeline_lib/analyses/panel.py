@@ -1,0 +1,90 @@
+"""A country's panel: mixtures over its waves, and the stability of its incomes."""
+
+from collections.abc import Callable
+
+from pipeline_lib.analyses import panel_mixtures, panel_stability, panel_tables
+from pipeline_lib.analyses.base.job import Job, contained
+from pipeline_lib.analyses.base.tables import REDRAWS, Output, Table
+from pipeline_lib.analyses.panel_options import Options
+from pipeline_lib.analyses.panel_waves import Waves
+from pipeline_lib.errors import NotApplicableError
+from pipeline_lib.survey.spec import Dataset
+
+SIZES = Table(
+    "panel_sizes",
+    "A panel's `records` (rows), its `units`, and those with a positive income in every wave. "
+    "`not_positive` counts the records that are taken as absent waves.",
+    "",
+    "records units complete_units not_positive waves years",
+    yearly=False,
+    count="units complete_units not_positive",
+)
+TABLES = (SIZES, *panel_tables.TABLES, *panel_stability.TABLES, REDRAWS)
+PER_COUNTRY = True
+NEEDS = "The panel analysis needs a dataset with 'columns.id' and several years."
+
+
+def applies(dataset: Dataset) -> bool:
+    return dataset.columns.id is not None
+
+
+def _describe(waves: Waves, options: Options) -> tuple[Output, int]:
+    """The panel's sizes and what qualifies all its results, and the number of replications."""
+    out, linked = Output("panel"), waves.link()
+    panel = linked.panel
+    not_positive = linked.records - int(panel.observed.sum())
+    out.add(
+        SIZES,
+        records=linked.records,
+        units=len(panel),
+        complete_units=int(panel.complete.sum()),
+        not_positive=not_positive,
+        waves=panel.waves,
+        years=" ".join(map(str, waves.years)),
+    )
+    if not_positive:
+        out.note("info", "A wave with an income of zero or less counts as absent.")
+    if linked.top_coded:
+        out.note(
+            "warning",
+            "Top-coded incomes enter as reported, which understates variances and makes the "
+            "richest units look stable.",
+        )
+    gaps = options.records == "all" and waves.ever_in and not panel.complete.all()
+    if panel.labels and options.state.models and (linked.partly_known or gaps):
+        out.note(
+            "warning",
+            "A unit's state is judged on the waves in which it is known, so one with fewer waves "
+            "is more likely to count as never in it.",
+        )
+    if lacking := sorted(set(options.years or []) - set(waves.years)):
+        out.note("warning", f"The panel has no wave in {', '.join(map(str, lacking))}.")
+    return out, waves.parts[0].facts().replications(options.replications)
+
+
+def run(job: Job, options: Options) -> Output:
+    if not job.linked:
+        raise NotApplicableError(NEEDS)
+    parts = [part for part in job.parts if options.years is None or part.key.year in options.years]
+    if len(parts) < 2:
+        found = "a single wave" if parts else "no wave"
+        among = " among 'analyses.panel.years'" if options.years else ""
+        raise NotApplicableError(f"A panel needs two waves at least; there is {found}{among}.")
+    waves = Waves(
+        tuple(sorted(parts, key=lambda part: part.key.year)),
+        options.weight,
+        tuple(options.state.ever_in) if options.state.ever_in else None,
+        options.state.label,
+        options.state.year,
+        job.least_rows,
+    )
+    out, replications = job.tasks.run(_describe, waves, options)
+
+    def piece(analyse: Callable[[Job, Waves, Options, int], Output]) -> Output:
+        own = job.output()
+        with contained(own):
+            own.extend(analyse(job, waves, options, replications))
+        return own
+
+    out.extend(*job.tasks.side_by_side(piece, [panel_mixtures.analyse, panel_stability.analyse]))
+    return out

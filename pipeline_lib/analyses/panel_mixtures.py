@@ -1,0 +1,190 @@
+"""The panel analysis's mixtures: of income alone, then jointly with the state."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline_lib.analyses import panel_tables as tables
+from pipeline_lib.analyses.base.job import Job, contained
+from pipeline_lib.analyses.base.tables import REDRAWS, Output
+from pipeline_lib.analyses.panel_options import Options
+from pipeline_lib.analyses.panel_waves import Waves
+from pipeline_lib.errors import NotApplicableError
+from pipeline_lib.numerics.arrays import Floats, Mask
+from pipeline_lib.panel import uncertainty
+from pipeline_lib.panel.fit import PanelFit, fit_sizes
+from pipeline_lib.panel.problem import Problem, require_units
+from pipeline_lib.panel.sample import Panel
+from pipeline_lib.sampling.information import select
+from pipeline_lib.sampling.replication import Statistic
+from pipeline_lib.sampling.sample import Exclusion
+from pipeline_lib.sampling.streams import Stream
+
+SELECTED_SIZE = "panel components"
+"""The quantity in the table of redraws that counts components."""
+
+
+@dataclass(frozen=True)
+class _Model:
+    """One model on one panel; small enough to send."""
+
+    waves: Waves
+    name: str
+    options: Options
+    stream: Stream
+
+    def used(self) -> Mask:
+        return self.waves.link().panel.usable(self.name, self.options.records)
+
+    def panel(self) -> Panel:
+        return self.waves.link().panel.take(self.used())
+
+    def choose(self, fits: Sequence[PanelFit]) -> PanelFit:
+        return select(fits, self.options.select, self.options.min_share)
+
+
+def _require_disclosable(model: _Model, panel: Panel) -> None:
+    least = model.waves.least_rows
+    groups = [panel.state == code for code in range(len(panel.labels)) if model.name != "income"]
+    for units in groups or [np.ones(len(panel), bool)]:
+        if panel.observed[units].sum(axis=0).min() < least:
+            where = "wave and state" if groups else "wave"
+            raise NotApplicableError(
+                f"The {model.name} model has under {least} units in a {where}."
+            )
+
+
+def _fit(
+    model: _Model, sizes: list[int], guides: Sequence[PanelFit] = ()
+) -> tuple[list[PanelFit], Output]:
+    """The fits that the units can support, and a note on the others."""
+    out, panel = Output("panel"), model.panel()
+    _require_disclosable(model, panel)
+    possible: list[int] = []
+    for size in sizes:
+        try:
+            require_units(panel, model.name, size)
+        except NotApplicableError as reason:
+            if not possible:
+                raise
+            out.note("skipped", str(reason))
+            break
+        possible.append(size)
+    # A joint model is fitted at one size: that asked for, or else the largest possible.
+    possible = possible if model.name == "income" else possible[-1:]
+    return fit_sizes(panel, possible, model.name, model.stream, model.options.starts, guides), out
+
+
+def _conclusions(model: _Model) -> list[float]:
+    return _concluded(model.choose(_fit(model, model.options.components)[0]))
+
+
+def _concluded(fit: PanelFit) -> list[float]:
+    return [float(fit.components), float(fit.shares[np.argmin(fit.mixture.change_sds)])]
+
+
+def _statistic(model: _Model, theta: Floats, stream: Stream) -> Statistic:
+    return uncertainty.bootstrap(Problem(model.panel(), model.name), theta, stream)
+
+
+def _qualify(model: _Model, fits: list[PanelFit], out: Output) -> None:
+    chosen, options = model.choose(fits), model.options
+    name = f"the {model.name} model with K = {chosen.components}"
+    warnings = {
+        f"The fit of {name} did not converge.": not chosen.converged,
+        f"A component of {name} rests on only a few units.": chosen.degenerate,
+        f"A covariance matrix of {name} is at its lower bound: some incomes move in exact step, "
+        "as they do when the same amount is reported again.": chosen.at_bound,
+        f"In a component of {name}, income all but determines the state or the state hardly "
+        "varies. Its coefficients reflect the ridge penalty.": chosen.separated,
+        f"Only one start reached the best fit of {name}; try more `starts`.": chosen.components > 1
+        and chosen.starts_at_best == 1,
+        "Some waves have no unit in common, so their correlations are not estimated.": np.isnan(
+            chosen.covariances
+        ).any(),
+    }
+    if model.name == "income":
+        warnings["The largest panel mixture tried was selected; try more `components`."] = (
+            len(fits) > 1 and chosen.components == options.components[-1]
+        )
+        warnings["Even the smallest panel mixture tried has a component below `min_share`."] = (
+            options.select == "share" and chosen.shares.min() < options.min_share
+        )
+    for message, applies in warnings.items():
+        if applies:
+            out.note("warning", message)
+
+
+def _summarise(model: _Model, fits: list[PanelFit], replicates: list[Floats]) -> Output:
+    out, options, years = Output("panel"), model.options, model.waves.years
+    linked, used, panel = model.waves.link(), model.used(), model.panel()
+    chosen, keeps_records = model.choose(fits), not model.waves.least_rows
+    _qualify(model, fits, out)
+    weights = linked.panel.weights
+    left_out = Exclusion(int((~used).sum()), float(weights[~used].sum() / weights.sum()))
+    out.exclude(left_out, f"units that the {model.name} model cannot use")
+    for fit, draws in zip(fits, replicates, strict=True):
+        tables.add_fit(out, panel, fit, fit is chosen)
+        tables.add_components(out, panel, years, fit, draws, options.confidence)
+        if keeps_records and options.membership and (fit is chosen or fit.components == 3):
+            tables.add_membership(out, linked.ids[used], fit)
+        for larger in fits:
+            if larger.components == fit.components + 1 > 2:
+                tables.add_patterns(out, panel, fit, larger)
+    tables.add_paths(out, panel, years, chosen)
+    if model.name == "logistic":
+        tables.add_state_curves(out, chosen)
+    if model.name == "income" and keeps_records:
+        tables.add_trajectories(out, panel, years, chosen, model.stream.child("lines").generator())
+    return out
+
+
+def _no_state(waves: Waves) -> tuple[str, bool]:
+    linked = waves.link()
+    return linked.no_state, bool(linked.panel.labels)
+
+
+def analyse(job: Job, waves: Waves, options: Options, replications: int) -> Output:
+    def model_of(name: str, version: Waves = waves) -> _Model:
+        return _Model(version, name, options, job.stream.child(name))
+
+    def finish(model: _Model, fits: list[PanelFit]) -> Output:
+        def bootstrap(fit: PanelFit) -> Floats:
+            wanted = options.bootstrap == "all" or fit is model.choose(fits)
+            return job.tasks.replicate(
+                _statistic,
+                *(model, fit.theta, job.resampling),
+                count=replications * wanted,
+                seconds=1e-3 + 1e-8 * fit.units * fit.parameters * fit.components,
+            )
+
+        return job.tasks.run(_summarise, model, fits, job.tasks.side_by_side(bootstrap, fits))
+
+    income = model_of("income")
+    fits, out = job.tasks.run(_fit, income, options.components)
+    chosen = income.choose(fits)
+
+    def income_alone() -> Output:
+        own = finish(income, fits)
+        later = job.tasks.map(_conclusions, [(model_of("income", w),) for w in waves.redraws()])
+        for draw, values in enumerate([_concluded(chosen), *later] if later else [], 1):
+            quantities = [SELECTED_SIZE, "share of the steadiest component"]
+            own.add(REDRAWS, analysis=own.analysis, quantity=quantities, draw=draw, value=values)
+        return own
+
+    def piece(name: str) -> Output:
+        own = job.output()
+        with contained(own, minor=name != "income"):
+            if name == "income":
+                return income_alone()
+            sizes = list(range(1, (options.state.components or chosen.components) + 1))
+            joint, notes = job.tasks.run(_fit, model_of(name), sizes, fits)
+            own.extend(notes, finish(model_of(name), joint))
+        return own
+
+    reason, has_state = job.tasks.run(_no_state, waves)
+    if reason and options.state.models:
+        out.note("skipped", reason)
+    out.extend(*job.tasks.side_by_side(piece, ["income", *options.state.models * has_state]))
+    return out

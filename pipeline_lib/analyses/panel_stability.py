@@ -1,0 +1,136 @@
+"""The panel analysis's model-free part: the stability index and the count of large changes."""
+
+import numpy as np
+
+from pipeline_lib.analyses.base.job import Job
+from pipeline_lib.analyses.base.tables import Output, Table
+from pipeline_lib.analyses.panel_options import Options
+from pipeline_lib.analyses.panel_waves import Waves
+from pipeline_lib.errors import EstimationError, NotApplicableError
+from pipeline_lib.numerics.arrays import Floats, Ints
+from pipeline_lib.panel import stability
+from pipeline_lib.sampling.replication import Statistic, precision
+from pipeline_lib.sampling.streams import Stream
+
+STABILITY = Table(
+    "panel_stability",
+    "The share of complete units whose adjusted income never changes by more than a threshold "
+    "between waves: `threshold` as a rise in percent, `log_threshold` in log points. `variant` is "
+    "`all_years` or `extreme_left_out`, and `units` counts the stable ones.",
+    "variant threshold",
+    "log_threshold estimate se lower upper units",
+    yearly=False,
+    count="units",
+)
+STABILITY_CURVE = Table(
+    "panel_stability_curve",
+    "As `panel_stability`, for every threshold from 1% to 100%.",
+    STABILITY.keys,
+    STABILITY.values,
+    folder="curves",
+    yearly=False,
+    count="units",
+)
+LARGE_CHANGES = Table(
+    "panel_large_changes",
+    "The share of complete units with this number of `changes` of adjusted income beyond the "
+    "threshold.",
+    "threshold changes",
+    STABILITY.values,
+    yearly=False,
+    count="units",
+)
+TABLES = (STABILITY, STABILITY_CURVE, LARGE_CHANGES)
+
+VARIANTS = ("all_years", "extreme_left_out")
+_CURVE = np.arange(1.0, 101.0)
+_LEAST_UNITS = 10
+
+
+class _Index:
+    """The curves and then the distributions of large changes, as one vector."""
+
+    def __init__(self, waves: Waves, thresholds: list[float]) -> None:
+        linked, least = waves.link(), max(waves.least_rows, _LEAST_UNITS)
+        # Redistribution draws each wave on its own, which would add changes that nobody had.
+        self.income = linked.reported[linked.panel.complete]
+        self.panel = linked.panel.take(linked.panel.complete)
+        if len(self.panel) < least:
+            raise NotApplicableError(
+                f"The stability index needs {least} units with an income in every wave; there are "
+                "too few. 'analyses.panel.years' can name fewer waves."
+            )
+        self.thresholds, self.grid = np.array(thresholds, float), np.union1d(_CURVE, thresholds)
+        self.variants = VARIANTS[: self.panel.waves - 1]
+
+    def masses(self, weights: Floats, counted: Floats) -> Floats:
+        """Totals of ``counted``, with incomes adjusted to equal means under ``weights``."""
+        logs = stability.adjusted_logs(self.income, weights)
+        kept = [logs, stability.without_extreme(logs)][: len(self.variants)]
+        curves = [stability.stable_mass(own, counted, np.log1p(self.grid / 100)) for own in kept]
+        counts = [
+            np.bincount(stability.large_changes(logs, limit), counted, self.panel.waves)
+            for limit in np.log1p(self.thresholds / 100)
+        ]
+        return np.concatenate([*curves, *counts])
+
+    def shares(self, weights: Floats) -> Floats:
+        if not weights.sum() > 0:
+            raise EstimationError("A replication has no complete unit.")
+        return np.minimum(self.masses(weights, weights) / weights.sum(), 1.0)
+
+
+def _statistic(waves: Waves, thresholds: list[float], stream: Stream) -> Statistic:
+    index = _Index(waves, thresholds)
+    panel = index.panel
+    return lambda number: index.shares(panel.weights * panel.design.multipliers(stream, number))
+
+
+def _size(waves: Waves, thresholds: list[float]) -> int:
+    return _Index(waves, thresholds).income.size
+
+
+def _summarise(waves: Waves, options: Options, replicates: Floats) -> Output:
+    out, index = Output("panel"), _Index(waves, options.thresholds)
+    weights, design = index.panel.weights, index.panel.design
+    shares = index.shares(weights)
+    found = precision(
+        shares, replicates, design.degrees_of_freedom, options.confidence, design.factor_scale
+    )
+    out.count_failures(int(found.failed[0]), len(replicates), "the stability index")
+    columns = {
+        "estimate": shares,
+        "se": found.se,
+        "lower": np.clip(found.lower, 0, 1),
+        "upper": np.clip(found.upper, 0, 1),
+        "units": index.masses(weights, np.ones(weights.size)).astype(int),
+    }
+
+    def add(table: Table, places: Ints, thresholds: Floats, **keys: object) -> None:
+        values = {name: column[places] for name, column in columns.items()}
+        logs = np.log1p(thresholds / 100)
+        out.add(table, threshold=thresholds, log_threshold=logs, **keys, **values)
+
+    for number, variant in enumerate(index.variants):
+        for table, own in ((STABILITY, index.thresholds), (STABILITY_CURVE, _CURVE)):
+            places = number * index.grid.size + np.searchsorted(index.grid, own)
+            add(table, places, own, variant=variant)
+    changes = np.tile(np.arange(index.panel.waves), index.thresholds.size)
+    places = np.arange(shares.size - changes.size, shares.size)
+    add(LARGE_CHANGES, places, index.thresholds.repeat(index.panel.waves), changes=changes)
+    if np.ptp(np.diff(waves.years)):
+        out.note(
+            "warning",
+            "The waves are unevenly spaced, and a change over a longer gap counts like any other.",
+        )
+    return out
+
+
+def analyse(job: Job, waves: Waves, options: Options, replications: int) -> Output:
+    replicates = job.tasks.replicate(
+        _statistic,
+        *(waves, options.thresholds, job.resampling),
+        count=replications,
+        seconds=3e-4 + 1e-7 * job.tasks.run(_size, waves, options.thresholds),
+    )
+    return job.tasks.run(_summarise, waves, options, replicates)
