@@ -12,3 +12,9 @@ class Figure:
     target: str = ""
     met: bool | None = None
     """None where there is no target."""
+
+
+def ratio(what: str, ours: float, theirs: float, target: float) -> Figure:
+    """Our seconds beside a peer's in the same run."""
+    measured = f"{theirs / ours:,.1f}x faster ({ours:.3g} s against {theirs:.3g} s)"
+    return Figure(what, measured, f"at least {target:g}x", theirs / ours >= target)

@@ -163,6 +163,9 @@ class _Search:
         heaps = np.argsort(-self.counts, kind="stable")[:_HEAPS]
         heaps = heaps[self.counts[heaps] > 2]
         self.heaps = np.flatnonzero(self.counts >= least_spike(income.size))
+        # If the largest heaps are round as they stand, nothing was converted after rounding.
+        round_heaps = Base(10 * self.unit or np.inf).divides(self.values[heaps])
+        self.converted = 2 * round_heaps.sum() < heaps.size
         self.tried: set[int] = set()
         self.candidates: list[_Multiples] = []
         self.margins: dict[_Multiples, float] = {}
@@ -180,7 +183,11 @@ class _Search:
             if step < 2 * self.unit or self.tried & {mark - 1, mark, mark + 1}:
                 continue
             self.tried.add(mark)
-            base = lattice.as_base(float(step), self.unit, *ties)
+            base = Base(float(step))
+            if self.converted:
+                base = lattice.as_base(float(step), self.unit, *ties)
+            elif self.unit and not Base(self.unit).divides(np.array([step]))[0]:
+                continue
             if (members := np.flatnonzero(base.divides(self.values))).size >= 3:
                 ends = (
                     self.smooth.below(self.values[members] + s * base.step) for s in (-0.5, 0.5)

@@ -60,21 +60,18 @@ def redraw_table(results: Results, country: Scope, analysis: str) -> TableBlock:
 
 
 def redraw_findings(results: Results, analysis: str, quantities: list[str]) -> Iterator[Finding]:
-    """A sentence wherever one of these counts depends on the draw."""
-    rows = results.rows(REDRAWS, analysis=analysis)
-    ranges = (
-        rows[rows["quantity"].isin(quantities)]
-        .groupby(["dataset", "country", "year", "quantity"], sort=False)["value"]
-        .agg(["min", "max"])
-    )
-    for (dataset, country, year, quantity), (low, high) in ranges.iterrows():
-        if low < high:
-            cell = Scope(dataset, country, int(year))
-            yield Finding(
-                cell,
-                f"In {results.title(cell)} the number of {quantity} depends on how rounded incomes "
-                f"are redrawn: it runs from {low:.0f} to {high:.0f}.",
-            )
+    """A sentence for each country in which one of these counts depends on the draw."""
+    for country in results.countries:
+        for quantity in quantities:
+            rows = results.rows(REDRAWS, country, analysis=analysis, quantity=quantity)
+            ranges = rows.groupby("year")["value"].agg(["min", "max"])
+            moving = [
+                f"{year or 'the sample'} ({low:.0f} to {high:.0f})"
+                for year, (low, high) in ranges[ranges["min"] < ranges["max"]].iterrows()
+            ]
+            if moving:
+                text = f"The number of {quantity} depends on how rounded incomes are redrawn in"
+                yield Finding(country, f"{text} {wording.listing(moving)}.")
 
 
 def trend(axes: "Axes", rows: pd.DataFrame, number: int = 0, label: str | None = None) -> None:

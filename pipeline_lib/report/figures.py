@@ -2,21 +2,28 @@
 
 import io
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from pipeline_lib import storage
 from pipeline_lib.report import style
 from pipeline_lib.report.blocks import FigureBlock
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 FORMATS = ("png", "pdf")
 _DOTS_PER_INCH = 170
 
 
-def render(block: FigureBlock, stem: Path) -> None:
+@contextmanager
+def drawing(block: FigureBlock) -> Iterator["Figure"]:
+    """The block as a figure that is laid out, under the report's style while the context lasts."""
     import matplotlib
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
-    from PIL import Image
 
     with matplotlib.rc_context(style.SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -25,11 +32,19 @@ def render(block: FigureBlock, stem: Path) -> None:
         block.draw(figure, *block.arguments)
         canvas.draw()
         figure.set_layout_engine(None)  # laid out once, for both formats
-        png, pdf = io.BytesIO(), io.BytesIO()
-        # 256 colours are plenty for a plot, and make the page a third of the size.
+        yield figure
+
+
+def render(block: FigureBlock, stem: Path) -> None:
+    from PIL import Image
+
+    png, pdf = io.BytesIO(), io.BytesIO()
+    with drawing(block) as figure:
+        canvas: Any = figure.canvas
         picture = Image.frombuffer("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba()))
-        picture = picture.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
-        picture.save(png, "png", dpi=(_DOTS_PER_INCH, _DOTS_PER_INCH))
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    # 256 colours are plenty for a plot, and make the page a third of the size.
+    picture = picture.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
+    picture.save(png, "png", dpi=(_DOTS_PER_INCH, _DOTS_PER_INCH))
     for suffix, content in zip(FORMATS, (png, pdf), strict=True):
         storage.write_bytes(stem.with_name(f"{stem.name}.{suffix}"), content.getvalue())

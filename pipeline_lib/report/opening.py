@@ -1,6 +1,7 @@
 """The report's opening: what the methods find, where they disagree, and what qualifies it."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import pandas as pd
@@ -37,15 +38,16 @@ def _amount(count: Count) -> str:
     return f"{count.number}{' or more' if count.at_least else ''}"
 
 
-def _by_method(counts: list[Count], noun: str) -> str:
+def _by_method(counts: list[Count]) -> str:
     methods = defaultdict(list)
-    for count in counts:
-        keeps_case = count.method.startswith("Bayes")
-        methods[_amount(count)].append(count.method if keeps_case else count.method.lower())
-    return wording.listing(
-        f"{amount} {noun}{'' if amount == '1' else 's'} ({', '.join(names)})"
-        for amount, names in methods.items()
-    )
+    for count in sorted(counts, key=lambda count: count.number):
+        name = (
+            count.method
+            if count.method.startswith("Bayes")
+            else count.method[0].lower() + count.method[1:]
+        )
+        methods[_amount(count)].append(f"the {name}")
+    return "; ".join(f"{amount} by {wording.listing(names)}" for amount, names in methods.items())
 
 
 def _agree(counts: list[Count]) -> bool:
@@ -54,22 +56,35 @@ def _agree(counts: list[Count]) -> bool:
     return not exact or exact == {max(count.number for count in counts)}
 
 
-def _sentence(title: str, counts: list[Count]) -> str:
+def _verdict(counts: list[Count]) -> str:
     components = [count for count in counts if count.kind == "components"]
-    modes = [count for count in counts if count.kind == "modes"]
-    found = [_by_method(c, noun) for c, noun in ((components, "component"), (modes, "mode")) if c]
-    text = f"{title} has {'; it has '.join(found)}."
-    if not _agree(components):
-        text += " The methods disagree on the number of components."
-    elif len(components) > 1:
-        text += " The methods agree on the number of components."
-    if components and modes:
-        sizes, peaks = [c.number for c in components], modes[0].number
-        if peaks < min(sizes):
-            text += " The components overlap: they make fewer peaks than there are of them."
-        elif peaks > max(sizes):
-            text += " The density has more peaks than any model has components."
-    return text
+    sentences = []
+    if components and _agree(components):
+        largest = max(components, key=lambda count: (count.number, not count.at_least))
+        who = "every method finds" if components[1:] else f"the {largest.method.lower()} finds"
+        sentences.append(f"{who} {_amount(largest)} component{'s' * (_amount(largest) != '1')}")
+    elif components:
+        sentences.append(
+            f"the methods disagree on the number of components: {_by_method(components)}"
+        )
+    for modes in (count for count in counts if count.kind == "modes"):
+        text = f"the density has {_amount(modes)} mode{'s' * (_amount(modes) != '1')}"
+        if components and modes.number > max(count.number for count in components):
+            text += ", more than any model has components"
+        sentences.append(text)
+    return ". ".join([sentences[0], *(text[0].upper() + text[1:] for text in sentences[1:])]) + "."
+
+
+def _count_findings(results: Results, counts: dict[Scope, list[Count]]) -> Iterator[Finding]:
+    """One sentence for all the years of a country that have the same verdict."""
+    for country, cells in results.years.items():
+        verdicts = defaultdict(list)
+        for cell in cells:
+            if cell in counts:
+                verdicts[_verdict(counts[cell])].append(cell)
+        for verdict, own in verdicts.items():
+            when = wording.listing(str(cell.year or "the sample") for cell in own)
+            yield Finding(country if own[1:] else own[0], f"In {when} {verdict}")
 
 
 def _count_table(results: Results, cells: dict[Scope, list[Count]]) -> TableBlock | None:
@@ -84,7 +99,8 @@ def _count_table(results: Results, cells: dict[Scope, list[Count]]) -> TableBloc
             [count.method for count in counts],
             [_amount(count) for count in counts],
         ),
-        note="The mode test counts peaks of the density; the other methods count components. "
+        note="The mode test counts peaks of the density; the other methods count components, "
+        "which make fewer peaks where they overlap. "
         "“Or more” means that the largest number tried was chosen.",
         name="groups_found",
         row_scopes=list(cells),
@@ -110,8 +126,7 @@ def opening(results: Results, sections: list[Section]) -> Opening:
         for count in section.counts:
             counts[count.scope].append(count)
     counts = {cell: own for cell, own in counts.items() if own}
-    found = [Finding(cell, _sentence(results.title(cell), own)) for cell, own in counts.items()]
-    found += [finding for section in sections for finding in section.findings]
+    found = [*_count_findings(results, counts), *(f for s in sections for f in s.findings)]
     findings: dict[Scope, list[Finding]] = {country: [] for country in results.countries}
     for finding in found:
         findings.setdefault(Scope(finding.scope.dataset, finding.scope.country), []).append(finding)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 TITLE = "Data and cleaning"
+_MOST_BASES = 10
 _STAGES = {"before": "As reported", "after": "After redistribution"}
 
 
@@ -74,6 +75,9 @@ def _country(results: Results, country: Scope) -> Iterator[Block]:
     note = "Effective rows are Kish's: what unequal weights leave of the sample size."
     yield TableBlock("Usable rows", table, country, note, "samples")
     bases = _first_recipe(results.rows(BASES, country), results)
+    bases = bases.assign(base=[float(f"{base:.5g}") for base in bases["base"]])
+    commonest = bases.groupby("base")["share"].sum().astype(float).nlargest(_MOST_BASES).index
+    bases = bases[bases["base"].isin(commonest)]
     across = [f"{base:,.4g}" if base < 1000 else f"{base:,.0f}" for base in bases["base"]]
     text = [wording.percent(s) if pd.notna(s) else "found" for s in bases["share"]]
     table = wording.pivot(bases, {"year": "Year"}, across, text)
@@ -82,7 +86,7 @@ def _country(results: Results, country: Scope) -> Iterator[Block]:
         "Share of incomes rounded to each base",
         table,
         country,
-        "Bases are in the unit of the reported incomes.",
+        f"The commonest bases, {_MOST_BASES} at most, in the unit of the reported incomes.",
     )
     spikes = _first_recipe(results.rows(SPIKES, country), results)
     spikes = spikes.assign(value=[f"{value:,.7g}" for value in spikes["value"]])

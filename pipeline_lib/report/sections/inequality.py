@@ -181,5 +181,5 @@ def findings(results: Results) -> Iterator[Finding]:
             shares = shares[(shares["year"] == year) & (shares["index"] == index)]
             parts = (f"{wording.percent(s.estimate)} by {s.by}" for s in shares.itertuples())
             when = f" in {year}" if year else ""
-            text = f"Of the {wording.index(index)}{when}, differences between groups account for"
+            text = f"The share of the {wording.index(index)}{when} that lies between groups is"
             yield Finding(country, f"{text} {wording.listing(parts)}.")

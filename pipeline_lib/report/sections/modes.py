@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 TITLE = "Modes"
-_TESTS = {"hall_york": "Hall and York", "dip": "Hartigan's dip"}
+_TESTS = {"hall_york": "Hall and York's test", "dip": "Hartigan's dip test"}
 _MOST_PANELS = 16
 _CELL = ["dataset", "country", "year"]
 
@@ -122,7 +122,7 @@ def _country(results: Results, country: Scope) -> Iterator[Block]:
         for t in opinions.itertuples()
     ]
     table = wording.pivot(opinions, {"year": "Year"}, list(opinions["test"].map(_TESTS)), text)
-    note = "Hall and York's test has a fixed bandwidth, and so reacts to gaps in a thin tail."
+    note = "Hall and York's test has a fixed bandwidth, and so also reacts to gaps in a thin tail."
     yield TableBlock("Second opinions: p-values of one mode", table, country, note, "unimodality")
     yield common.redraw_table(results, country, "modes")
     arguments = whole, results.options("modes").level
@@ -172,12 +172,10 @@ def findings(results: Results) -> Iterator[Finding]:
     opinions = results.rows(UNIMODALITY, group=ALL, applicable=True)
     both = opinions.merge(results.rows(MODES, group=ALL, modes=1), on=_CELL, suffixes=("", "_zhu"))
     differing = both[(both["p_value"] < level) != (both["p_value_zhu"] < level)]
-    for key, rows in differing.groupby(_CELL, sort=False):
-        cell, rejects = Scope(*key[:2], int(key[2])), rows["p_value_zhu"].iloc[0] < level
-        yield Finding(
-            cell,
-            f"In {results.title(cell)} the adaptive test {'rejects' if rejects else 'does not reject'} "
-            f"a single mode, and a second opinion differs: "
-            f"{wording.listing(f'{_TESTS[t.test]} (p = {t.p_value:.3f})' for t in rows.itertuples())}.",
-        )
+    differing = differing.assign(rejects=differing["p_value"] < level)
+    for (*country, test, rejects), rows in differing.groupby([*_CELL[:2], "test", "rejects"]):
+        when = wording.listing(str(year or "the sample") for year in rows["year"])
+        verdict = "rejects" if rejects else "does not reject"
+        text = f"Unlike the adaptive test, {_TESTS[test]} {verdict} a single mode in {when}."
+        yield Finding(Scope(*country), text)
     yield from common.redraw_findings(results, "modes", ["modes"])
