@@ -5,6 +5,7 @@ from typing import Annotated, Self
 import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
+from scipy.special import softmax
 
 from pipeline_lib.analyses.base.changes import year_pairs
 from pipeline_lib.analyses.base.curves import SAMPLE_DENSITY, add_histogram, income_grid
@@ -42,9 +43,10 @@ FITS = Table(
     "`chib` and `chib_jeliazkov`; each `error` is a Monte Carlo standard error, and one above 0.25 "
     "means that the estimate beside it may be far off. `rhat` and `ess` "
     "are the worst of the parameters'. `switched` is the share of draws that were relabelled. "
+    "`probability` is that of this size, if all those tried were equally likely beforehand. "
     "`tied`: the selected size leads this one by under two Monte Carlo errors.",
     "components",
-    "log_marginal_likelihood error bic converged selected tied rhat ess switched "
+    "log_marginal_likelihood error probability bic converged selected tied rhat ess switched "
     "chib chib_error chib_jeliazkov chib_jeliazkov_error draws rows",
 )
 PRIOR = Table(
@@ -104,6 +106,7 @@ TABLES = (
     *(DENSITY, SAMPLE_DENSITY, DRAWS, _INDEX_DRAWS),
 )
 SOURCE = "posterior"
+_CLEAR_CHOICE = 0.75  # odds of three to one
 
 Values = Annotated[float | list[float] | None, Field(union_mode="left_to_right")]
 
@@ -133,10 +136,11 @@ class Options(CellOptions):
     chains: int = Field(sampling.CHAINS, ge=2, le=256, description="Each is one cluster task.")
     burn_in: int = Field(sampling.BURN_IN, ge=0, description="Sweeps that each chain discards.")
     thin: int = Field(1, ge=1, description="Keep one sweep in this many.")
-    metropolis_steps: int = Field(
-        sampling.METROPOLIS_STEPS,
+    metropolis_steps: int | None = Field(
+        None,
         ge=0,
-        description="Cheap extra moves in each sweep; 0 leaves the Gibbs sampler alone.",
+        description="Cheap extra moves in each sweep: by default 4 up to K = 2, 16 for K = 3 and "
+        "64 above. 0 leaves the Gibbs sampler alone.",
     )
     prior: PriorOptions = Field(PriorOptions(), description="Changes to the paper's prior.")
     indices: ModelIndices = MODEL_INDICES
@@ -195,13 +199,14 @@ def _is_tied(posterior: Posterior, chosen: Posterior) -> bool:
     return posterior is not chosen and bool(lead < 2 * error)
 
 
-def _add_fit(posterior: Posterior, chosen: Posterior, out: Output) -> None:
+def _add_fit(posterior: Posterior, chosen: Posterior, probability: float, out: Output) -> None:
     size, found = posterior.components, posterior.diagnostics
     out.add(
         FITS,
         components=size,
         log_marginal_likelihood=posterior.log_marginal_likelihood,
         error=posterior.monte_carlo_error,
+        probability=probability,
         bic=posterior.bic,
         converged=posterior.converged,
         selected=posterior is chosen,
@@ -318,8 +323,15 @@ def _qualify(sample: Sample, options: Options, sizes: list[int], chosen: int, ou
 def _summarise(part: Part, posteriors: list[Posterior], options: Options) -> Output:
     out, sample = Output("bayes", part.group), part.sample().positive()[0]
     chosen = max(posteriors, key=lambda posterior: posterior.log_marginal_likelihood)
-    for posterior in posteriors:
-        _add_fit(posterior, chosen, out)
+    probabilities = softmax([posterior.log_marginal_likelihood for posterior in posteriors])
+    for posterior, probability in zip(posteriors, probabilities, strict=True):
+        _add_fit(posterior, chosen, probability, out)
+    if probabilities.max() < _CLEAR_CHOICE:
+        out.note(
+            "info",
+            f"The evidence for K = {chosen.components} is weak: among the sizes tried, its "
+            f"posterior probability is {probabilities.max():.2f}.",
+        )
     _qualify(sample, options, [each.components for each in posteriors], chosen.components, out)
     with np.errstate(all="ignore"):
         _add_components(chosen, options.confidence, out)

@@ -45,7 +45,7 @@ def run_chain(
     pivot_value += prior_constant + log_kernel(pivot, prior)
     theta = in_order(start.copy())
     value, excess, sums = scan(theta, rows, yes, rng)
-    allocated = yes
+    allocated = True
     for sweep in range(1 - burn_in, draws * thin + 1):
         if steps:
             # The rows accept or refuse what the outline proposes, so the target stays exact.

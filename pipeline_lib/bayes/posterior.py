@@ -23,7 +23,6 @@ from pipeline_lib.sampling.streams import Seed, Stream
 
 CHAINS = 4
 BURN_IN = 200
-METROPOLIS_STEPS = 16
 LEAST_DRAWS_A_CHAIN = 20
 MOST_COMPONENTS = 12  # sums over the labellings take K 2^K steps
 
@@ -35,13 +34,20 @@ class Schedule:
     chains: int = CHAINS
     burn_in: int = BURN_IN
     thin: int = 1
-    metropolis_steps: int = METROPOLIS_STEPS
+    metropolis_steps: int | None = None
 
     def __post_init__(self) -> None:
         as_count(self.draws, "draws", LEAST_DRAWS_A_CHAIN * as_count(self.chains, "chains", 2))
         as_count(self.burn_in, "burn_in", 0)
         as_count(self.thin, "thin")
-        as_count(self.metropolis_steps, "metropolis_steps", 0)
+        if self.metropolis_steps is not None:
+            as_count(self.metropolis_steps, "metropolis_steps", 0)
+
+    def steps(self, components: int) -> int:
+        """By default more for more components, whose posterior the proposal fits less well."""
+        if self.metropolis_steps is None:
+            return min(max(4 ** (components - 1), 4), 64)
+        return self.metropolis_steps
 
     @property
     def length(self) -> int:
@@ -111,7 +117,7 @@ class Sampler:
 
     def chain(self, sample: Sample, number: int) -> Floats:
         model, pilot, plan = Model(sample.positive()[0], self.prior), self.pilot, self.schedule
-        lengths = plan.length, plan.burn_in, plan.thin, plan.metropolis_steps
+        lengths = plan.length, plan.burn_in, plan.thin, plan.steps(model.components)
         return run_chain(
             pilot.starts[number % len(pilot.starts)],
             *(model.rows, model.outline, model.law, pilot.proposal, pilot.pivot),
@@ -164,14 +170,14 @@ def sample_posterior(
     chains: int = CHAINS,
     burn_in: int = BURN_IN,
     thin: int = 1,
-    metropolis_steps: int = METROPOLIS_STEPS,
+    metropolis_steps: int | None = None,
     seed: Seed = None,
 ) -> Posterior:
     """Draw from the posterior of a lognormal mixture of the positive incomes.
 
     ``draws`` is the total kept; each chain first discards ``burn_in`` sweeps, and then keeps one
-    in ``thin``. ``metropolis_steps=0`` leaves the Gibbs sweep alone. Incomes at or above
-    ``top_code`` are imputed, and weights give a pseudo-posterior.
+    in ``thin``. ``metropolis_steps`` is 4 to 64 by default; 0 leaves the Gibbs sweep alone.
+    Incomes at or above ``top_code`` are imputed, and weights give a pseudo-posterior.
 
     ``prior`` changes parts of the paper's prior: ``quantiles`` or ``mu0``, ``n0``, ``nu0``, ``s0``
     and ``gamma``, each one number or one for each component.

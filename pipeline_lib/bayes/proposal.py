@@ -12,11 +12,11 @@ _BROAD = 0.04  # the share of one part that covers all the draws, and so the gap
 
 def student_mixture(shares: Floats, centres: Floats, scales: Floats) -> Proposal:
     """From arrays with the parts along the first axis."""
-    size, roots = centres.shape[1], np.linalg.cholesky(scales)
+    size, roots = centres.shape[1], np.linalg.cholesky(scales).astype(float)
     constant = gammaln((FREEDOM + size) / 2) - gammaln(FREEDOM / 2)
     constant -= size / 2 * np.log(FREEDOM * np.pi)
     heights = np.log(shares) + constant - np.log(np.diagonal(roots, 0, 1, 2)).sum(axis=1)
-    arrays = shares, centres, roots, np.linalg.inv(roots), heights
+    arrays: tuple[Floats, ...] = shares, centres, roots, np.linalg.inv(roots).astype(float), heights
     return Proposal(*(np.moveaxis(array, 0, -1).copy() for array in arrays))
 
 

@@ -34,17 +34,17 @@ def summarise(draws: Floats, confidence: float) -> Summary:
     """From draws by quantities, with equal-tailed credible intervals.
 
     A nearly empty component draws its σ² from the prior, under which ``exp(σ²)`` has no mean. So
-    a mean counts as stable only if the standard deviation is at most half the width of the central
-    95% interval, which is twice what a normal curve has.
+    a mean counts as stable only if the standard deviation is at most twice the interquartile
+    range. A normal curve has 0.74 times, and an exponential 0.91.
     """
     ordered, valid = np.sort(draws, axis=0), (~np.isnan(draws)).sum(axis=0)
-    levels = [0.5, (1 - confidence) / 2, (1 + confidence) / 2, 0.025, 0.975]
+    levels = [0.5, (1 - confidence) / 2, (1 + confidence) / 2, 0.25, 0.75]
     # Order statistics, since draws may be infinite and then cannot be interpolated.
     ranks = np.rint(np.outer(levels, np.maximum(valid - 1, 0))).astype(int)
     median, lower, upper, low, high = np.take_along_axis(ordered, ranks, axis=0)
     with np.errstate(all="ignore"):
         mean, sd = draws.mean(axis=0), draws.std(axis=0, ddof=1)
-        stable = np.isfinite(sd) & (sd <= (high - low) / 2 + 1e-12 * (1 + np.abs(median)))
+        stable = np.isfinite(sd) & (sd <= 2 * (high - low) + 1e-12 * (1 + np.abs(median)))
     return Summary(mean, sd, median, lower, upper, stable, len(draws) - valid)
 
 

@@ -32,23 +32,25 @@ def tables(study, run_in_process):
 def test_the_marginal_likelihood_selects_the_true_size(tables):
     fits = tables["bayes_fits"]
     assert list(fits.query("selected")["components"]) == [2, 2]
+    assert list(fits["probability"]) == pytest.approx([0, 1, 0, 1], abs=1e-6)
     assert fits["converged"].all() and not fits["tied"].any()
     assert np.allclose(fits["log_marginal_likelihood"], -fits["bic"] / 2, atol=15)
 
 
 def test_the_tables_summarise_the_stored_draws(tables):
     for year, truth in TRUTH.items():
-        wide = tables["bayes_draws"].query("year == @year")
+        own = {name: table[table["year"] == year] for name, table in tables.items()}
+        wide = own["bayes_draws"]
         wide = wide.pivot(index=["chain", "draw"], columns="component")
         draws = LognormalMixture(*(wide[name].to_numpy() for name in ("share", "mu", "sigma")))
         assert draws.mu.shape == (2000, 2)
-        gini = tables["inequality"].query("year == @year and index == 'gini'").iloc[0]
+        gini = own["inequality"].query("index == 'gini'").iloc[0]
         assert gini["source"] == "posterior"
         assert gini["estimate"] == pytest.approx(draws.gini().mean())
         assert abs(gini["estimate"] - truth.gini()) < 3.5 * gini["se"]
-        means = tables["bayes_components"].query("year == @year and parameter == 'mean'")
+        means = own["bayes_components"].query("parameter == 'mean'")
         assert list(means["mean"]) == pytest.approx(draws.means.mean(axis=0))
-        mld = tables["decomposition"].query("year == @year and index == 'mld'")
+        mld = own["decomposition"].query("index == 'mld'")
         terms = mld.groupby("term")["estimate"].sum()
         assert terms["within"] == pytest.approx((draws.shares * draws.sigma**2).sum() / 4000)
         assert terms["contribution"] + terms["between"] == pytest.approx(terms["total"])

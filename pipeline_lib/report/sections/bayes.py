@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -32,15 +32,16 @@ _MOMENTS = {"mean": "Mean income", "sd": "SD of income"}
 _TRACES = {"loglik": "Log-likelihood", "share": "Share", "mu": "μ", "sigma": "σ"}
 _TRACE_POINTS = 600
 _MEANS = (
-    "Posterior means, with standard deviations in brackets. A number without one is a median, "
+    "Posterior means, with standard deviations in parentheses. A number without one is a median, "
     "given where a few extreme draws rule the mean."
 )
+_INTERVALS = _MEANS + " Its credible interval is then in square brackets."
 _UNCONVERGED = " † The chains have not converged."
 
 
 def method(results: Results) -> str:
     options = results.options("bayes")
-    moves = " with added Metropolis moves" if options.metropolis_steps else ""
+    moves = " with added Metropolis moves" if options.metropolis_steps != 0 else ""
     return (
         f"Lognormal mixtures of positive incomes under the recipe “{options.cleaning}”, by the "
         f"Gibbs sampler of Lubrano and Ndoye (2011){moves}: {options.draws:,} draws from "
@@ -59,7 +60,7 @@ def draw_density(figure: "Figure", bins: pd.DataFrame, curves: pd.DataFrame, axi
     axes, whole = figure.subplots(), curves[curves["component"] == 0]
     common.components(axes, bins, curves, axis)
     band = whole["income"], whole["lower"], whole["upper"]
-    axes.fill_between(*band, color=style.INK, alpha=0.25, lw=0, label="Credible band")
+    axes.fill_between(*band, color=style.COLOURS[4], alpha=0.6, lw=0, label="Credible band")
     axes.set_ylim(0, 1.05 * np.nanmax([whole["upper"].max(), bins["density"].max()]))
     style.legend(figure)
 
@@ -95,15 +96,15 @@ def draw_traces(figure: "Figure", draws: pd.DataFrame, length: int) -> None:
 
 
 def _posteriors(rows: pd.DataFrame) -> list[str]:
-    columns = (rows[name] for name in ("mean", "sd", "median", "stable", "converged"))
-    return [
-        (wording.estimate(mean, sd) if stable and sd else wording.number(median))
-        + "†" * (not converged)
-        for mean, sd, median, stable, converged in zip(*columns, strict=True)
-    ]
+    def text(row: Any) -> str:
+        if not row.stable:
+            return f"{wording.number(row.median)} [{wording.interval(row.lower, row.upper)}]"
+        return wording.estimate(row.mean, row.sd) if row.sd > 1e-12 else wording.number(row.mean)
+
+    return [text(row) + "†" * (not row.converged) for row in rows.itertuples()]
 
 
-def _note(rows: pd.DataFrame, text: str = _MEANS) -> str:
+def _note(rows: pd.DataFrame, text: str = _INTERVALS) -> str:
     return text + _UNCONVERGED * (not rows["converged"].all())
 
 
@@ -139,6 +140,7 @@ def _choice(results: Results, country: Scope) -> TableBlock:
             wording.year(fit.year),
             f"{fit.components}{'*' * fit.selected}{'‡' * fit.tied}{'†' * (not fit.converged)}",
             f"{wording.number(fit.log_marginal_likelihood, 2)} ({wording.number(fit.error, 2)})",
+            wording.number(fit.probability, 2),
             wording.number(fit.bic, 1),
             wording.number(fit.rhat, 3),
             wording.number(fit.ess, 0),
@@ -146,11 +148,12 @@ def _choice(results: Results, country: Scope) -> TableBlock:
         ]
         for fit in fits.itertuples()
     ]
-    names = ["Log marginal likelihood", "BIC", "Largest R-hat", "Least effective draws", "Switched"]
+    names = ["Log marginal likelihood", "Probability", "BIC", "R-hat", "ESS", "Switched"]
     note = (
-        "* Selected: the highest marginal likelihood. Its Monte Carlo error is in brackets; above "
-        "0.25, the estimate may be far off. A lower BIC is better. Switched draws are those whose "
-        "labels had to be put back."
+        "* Selected: the highest marginal likelihood. Its Monte Carlo error is in parentheses; above "
+        "0.25, the estimate may be far off. The probability takes the sizes tried as equally "
+        "likely beforehand. A lower BIC is better. R-hat and the effective sample size (ESS) are "
+        "the worst parameter's. Switched draws are those whose labels had to be put back."
     )
     note += " ‡ Within Monte Carlo error of the selected size." * bool(fits["tied"].any())
     table = pd.DataFrame(lines, columns=["Year", "K", *names])
@@ -240,7 +243,9 @@ def _country(results: Results, country: Scope) -> Iterator[Block]:
     index, level = _leading_index(results), results.options("bayes").confidence
     if len(rows := results.rows(INEQUALITY, country, group=ALL, source=SOURCE, index=index)) > 1:
         title = f"The posterior {wording.index(index)} over the years"
-        note = f"With {100 * level:g}% credible intervals."
+        note = (
+            f"Means, or medians where those are unstable, and {100 * level:g}% credible intervals."
+        )
         yield FigureBlock(title, "bayes_trend", draw_trend, (rows, index), country, note, (7, 2.6))
     yield _changes(results, country)
     yield from _decompositions(results, country)
