@@ -1,0 +1,247 @@
+"""Single families of distributions, and one ranking of them and the mixtures (Sitek, 2014)."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from pipeline_lib.analyses.base.curves import SAMPLE_DENSITY, add_histogram, income_grid
+from pipeline_lib.analyses.base.job import Job, contained
+from pipeline_lib.analyses.base.options import (
+    AsList,
+    CellOptions,
+    Components,
+    Distinct,
+    Replications,
+)
+from pipeline_lib.analyses.base.part import Part
+from pipeline_lib.analyses.base.tables import Output, Table
+from pipeline_lib.distributions import fit as single
+from pipeline_lib.distributions.fit import IMPLIED, DistributionFit
+from pipeline_lib.distributions.goodness import Steps, p_values
+from pipeline_lib.distributions.laws import Distribution
+from pipeline_lib.errors import NotApplicableError
+from pipeline_lib.mixtures.distribution import Mixture
+from pipeline_lib.mixtures.fit import MixtureFit, fit_sizes, most_components
+from pipeline_lib.numerics.arrays import Floats
+from pipeline_lib.sampling.information import select
+from pipeline_lib.sampling.replication import Statistic
+from pipeline_lib.sampling.sample import Sample
+from pipeline_lib.sampling.streams import Stream
+
+FITS = Table(
+    "distribution_fits",
+    "A single family (one component) or a mixture, by `rank` of BIC; a degenerate mixture comes "
+    "last. `ks` and `cvm` are the Kolmogorov-Smirnov and Cramér-von Mises statistics; of the "
+    "mixtures, only each family's best has p-values. `gini` is empty if the mean does not exist. "
+    "`at_bound`: a parameter is at the edge of its range.",
+    "family components",
+    "rank parameters loglik aic bic ks ks_p_value cvm cvm_p_value gini converged at_bound rows "
+    "replications failed",
+)
+PARAMETERS = Table(
+    "distribution_parameters",
+    "A single family's parameters, then the `mean`, `sd` and `gini` that they imply. One that "
+    "does not exist has no estimate, and `exists` is false. The Pareto's `minimum` is somebody's "
+    "income, so under `disclosure` that family is left out.",
+    "family parameter",
+    "estimate se exists",
+)
+DENSITY = Table(
+    "distribution_density",
+    "The density of each single family, and of each family's best mixture.",
+    "family components income",
+    "density",
+    folder="curves",
+)
+PLOTS = Table(
+    "distribution_plots",
+    "Points of the P-P and Q-Q plots: at the income `sample_quantile`, the sample's and the "
+    "model's probability below it; and the model's quantile at the sample's probability.",
+    "family components point",
+    "sample_probability model_probability sample_quantile model_quantile",
+    folder="curves",
+    revealing="model_probability sample_quantile",
+)
+TABLES = (FITS, PARAMETERS, DENSITY, PLOTS, SAMPLE_DENSITY)
+
+FamilyName = Literal["lognormal", "lognormal3", "gamma", "pareto", "burr", "dagum", "gb2"]
+Fit = DistributionFit | MixtureFit
+_LEVELS = np.concatenate([[0.002, 0.005], np.arange(1, 100) / 100, [0.995, 0.998]])
+
+
+class Options(CellOptions):
+    """Parametric families by maximum likelihood, ranked together with mixtures."""
+
+    families: Annotated[list[FamilyName], AsList, Distinct] = Field(
+        ["lognormal", "lognormal3", "gamma", "pareto", "burr", "dagum", "gb2"],
+        min_length=1,
+        description="The single families. `burr` is Singh-Maddala; `lognormal3` has a threshold.",
+    )
+    mixtures: Annotated[list[Literal["lognormal", "gamma"]], AsList, Distinct] = Field(
+        ["lognormal", "gamma"], description="The families of the mixtures in the ranking."
+    )
+    components: Components = [2, 3, 4]
+    replications: Replications = 199
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """One line of the ranking."""
+
+    fit: Fit
+    shown: bool = True
+    """It gets p-values and curves."""
+
+    @property
+    def model(self) -> Distribution | Mixture:
+        return self.fit.mixture if isinstance(self.fit, MixtureFit) else self.fit.distribution
+
+    @property
+    def family(self) -> str:
+        return self.fit.mixture.family if isinstance(self.fit, MixtureFit) else self.fit.family
+
+    @property
+    def components(self) -> int:
+        return self.fit.components if isinstance(self.fit, MixtureFit) else 1
+
+    @property
+    def name(self) -> str:
+        return f"the {self.family} {'mixture' if self.components > 1 else 'family'}"
+
+
+def _usable(part: Part) -> Sample:
+    return part.sample().positive()[0]
+
+
+def _fit_families(part: Part, options: Options, disclosure: bool) -> tuple[list[_Entry], Output]:
+    """One family that cannot be fitted does not stop the others."""
+    out, entries = Output("distributions", part.group), []
+    _usable(part).require(single.LEAST_ROWS, "A distribution")
+    for family in options.families:
+        with contained(out, minor=part.grouping is not None):
+            fit = single.fit_family(part.sample(), family)
+            if disclosure and (family == "pareto" or (family == "lognormal3" and fit.at_bound)):
+                raise NotApplicableError(f"The {family} family would disclose the lowest income.")
+            entries.append(_Entry(fit))
+    return entries, out
+
+
+def _fit_mixtures(part: Part, family: str, options: Options, stream: Stream) -> list[_Entry]:
+    sizes = [size for size in options.components if 1 < size <= most_components(_usable(part))]
+    fits = fit_sizes(part.sample(), sizes, family, stream) if sizes else []
+    return [_Entry(fit, fit is select(fits, "bic")) for fit in fits]
+
+
+def _testable(part: Part) -> bool:
+    return Steps(_usable(part)).points.size > 1
+
+
+def _statistic(part: Part, entry: _Entry, stream: Stream) -> Statistic:
+    sample, fit = _usable(part), entry.fit
+    if isinstance(fit, MixtureFit):
+        refit = single.refit_mixture(sample, fit.mixture)
+    else:
+        refit = single.refit_family(sample, fit)
+    return Steps(sample).bootstrap(entry.model.cdf, refit, stream)
+
+
+def _add_parameters(fit: DistributionFit, out: Output) -> None:
+    values = np.append(fit.estimates, fit.implied)
+    out.add(
+        PARAMETERS,
+        family=fit.family,
+        parameter=[*fit.names, *IMPLIED],
+        estimate=np.where(np.isfinite(values), values, np.nan),
+        se=np.append(fit.se, fit.implied_se),
+        exists=np.isfinite(values),
+    )
+
+
+def _add_curves(entry: _Entry, steps: Steps, out: Output) -> None:
+    model, which = entry.model, {"family": entry.family, "components": entry.components}
+    grid, (low, high) = income_grid(steps.sample), steps.window(model.cdf)
+    inside = (grid >= steps.sample.window[0]) & (grid <= steps.sample.window[1])
+    out.add(DENSITY, income=grid, density=model.pdf(grid) * inside / (high - low), **which)
+    places = np.unique(np.searchsorted(steps.observed, _LEVELS - 1e-12))
+    places = places[places < np.sum(steps.observed < 1 - 1e-9)]
+    incomes, levels = steps.points[places], steps.observed[places]
+    out.add(
+        PLOTS,
+        point=np.arange(places.size),
+        sample_probability=levels,
+        model_probability=steps.within_window(model.cdf, incomes),
+        sample_quantile=incomes,
+        model_quantile=model.quantile(low + levels * (high - low)),
+        **which,
+    )
+
+
+def _summarise(part: Part, entries: list[_Entry], replicates: list[Floats]) -> Output:
+    out, sample = Output("distributions", part.group), _usable(part)
+    steps = Steps(sample)
+    order = sorted(entries, key=lambda e: (getattr(e.fit, "degenerate", False), e.fit.bic))
+    for entry, drawn in zip(entries, replicates, strict=True):
+        fit = entry.fit
+        ks, cvm = steps.statistics(entry.model.cdf)
+        ks_p_value, cvm_p_value, failed = p_values(ks, cvm, drawn)
+        out.count_failures(failed, len(drawn), entry.name)
+        own = len(fit.names) if isinstance(fit, DistributionFit) else 3 * entry.components - 1
+        out.add(
+            FITS,
+            family=entry.family,
+            components=entry.components,
+            rank=order.index(entry) + 1,
+            parameters=own,
+            ks=ks,
+            ks_p_value=ks_p_value,
+            cvm=cvm,
+            cvm_p_value=cvm_p_value,
+            gini=float(entry.model.gini()),
+            replications=len(drawn),
+            failed=failed,
+            **{
+                n: getattr(fit, n)
+                for n in ("loglik", "aic", "bic", "converged", "at_bound", "rows")
+            },
+        )
+        if isinstance(fit, DistributionFit):
+            _add_parameters(fit, out)
+        if entry.shown:
+            _add_curves(entry, steps, out)
+            if not fit.converged:
+                out.note("warning", f"The fit of {entry.name} did not converge.")
+            elif fit.at_bound:
+                out.note("info", f"A parameter of {entry.name} is at the edge of its range.")
+    out.exclude(part.sample().positive()[1])
+    add_histogram(sample, out)
+    if sample.truncated:
+        out.note("info", "The likelihood is truncated; moments describe the untrimmed model.")
+    if steps.points.size < 2:
+        out.note("skipped", "The brackets overlap, so there are no goodness-of-fit statistics.")
+    return out
+
+
+def run(job: Job, options: Options) -> Output:
+    # The starts of the analysis "mixture", so that both report the same fits.
+    starts = replace(job, analysis="mixture").stream
+
+    def analyse(part: Part, out: Output) -> None:
+        entries, notes = job.tasks.run(_fit_families, part, options, job.least_rows > 0)
+        out.extend(notes)
+        calls = [(part, name, options, starts.child(part.group, name)) for name in options.mixtures]
+        entries += [entry for own in job.tasks.map(_fit_mixtures, calls) for entry in own]
+        facts = job.tasks.run(Part.facts, part)
+        count = facts.replications(options.replications) if job.tasks.run(_testable, part) else 0
+        seconds = (5e-4 + 1.5e-7 * facts.rows) * (3 if facts.top_coded else 1)
+
+        def bootstrap(entry: _Entry) -> Floats:
+            arguments = part, entry, job.resampling
+            wanted = count if entry.shown else 0
+            return job.tasks.replicate(_statistic, *arguments, count=wanted, seconds=seconds)
+
+        replicates = job.tasks.side_by_side(bootstrap, entries)
+        out.extend(job.tasks.run(_summarise, part, entries, replicates))
+
+    return job.over_groups(options, analyse)
