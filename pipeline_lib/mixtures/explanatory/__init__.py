@@ -1,0 +1,1 @@
+"""Mixtures whose shares depend on covariates (Flachaire and Nuñez, 2007)."""

@@ -1,0 +1,250 @@
+"""Fitting the explanatory mixture, with its standard errors and marginal effects."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import stdtr
+
+from pipeline_lib.errors import EstimationError, InputError
+from pipeline_lib.mixtures.explanatory.covariates import Covariates, as_frame, encode, is_complete
+from pipeline_lib.mixtures.explanatory.model import Marginal, Parameters
+from pipeline_lib.mixtures.explanatory.problem import LARGEST_COEFFICIENT, Problem
+from pipeline_lib.mixtures.explanatory.search import RANDOM_STARTS, Found, search_sizes
+from pipeline_lib.mixtures.fit import ROWS_PER_COMPONENT, most_components
+from pipeline_lib.mixtures.problem import Peak
+from pipeline_lib.numerics.arrays import Floats, Mask
+from pipeline_lib.sampling import information
+from pipeline_lib.sampling.sample import Exclusion, Sample, as_count, as_sample, as_weights
+from pipeline_lib.sampling.streams import Seed, Stream
+
+
+@dataclass(frozen=True, eq=False)
+class ExplanatoryFit:
+    """A fitted explanatory mixture, its components ordered by μ.
+
+    With one component the covariates play no part, and their coefficients are NaN.
+    """
+
+    names: tuple[str, ...]
+    coefficients: Floats
+    coefficient_se: Floats
+    marginal_effects: Floats
+    """The mean derivative, by each covariate, of expected income on the model's scale."""
+    marginal_effect_se: Floats
+    covariate_means: Floats
+    """The thresholds go with covariates less these."""
+    mu: Floats
+    mu_se: Floats
+    sigma: Floats
+    sigma_se: Floats
+    thresholds: Floats
+    threshold_se: Floats
+    shares: Floats
+    """Each component's probability, averaged over the rows."""
+    share_se: Floats
+    marginal: Marginal
+    """The distribution over all rows: ``pdf``, ``component_densities``, ``means`` and ``gini``."""
+    scale: str
+    loglik: float
+    aic: float
+    bic: float
+    rows: int
+    degrees_of_freedom: int
+    """Of the t-tests."""
+    excluded: Exclusion
+    """Zero and negative incomes."""
+    incomplete: Exclusion
+    """Rows with a missing covariate, among those with a positive income."""
+    separating: tuple[str, ...]
+    """Covariates that sort rows into components perfectly. Their true maximum is infinite."""
+    converged: bool
+    gradient_norm: float
+    starts: int
+    starts_at_best: int
+    at_bound: bool
+    """A component is as narrow as allowed: it sits on a spike."""
+    tied: bool
+    """Two neighbouring components have the same μ: only their order keeps them from crossing."""
+    degenerate: bool
+    """Every start ended with a component on a chance cluster of a few rows."""
+
+    @property
+    def components(self) -> int:
+        return self.mu.size
+
+    @property
+    def t_values(self) -> Floats:
+        return self.coefficients / self.coefficient_se
+
+    @property
+    def p_values(self) -> Floats:
+        return 2 * stdtr(self.degrees_of_freedom, -np.abs(self.t_values))
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The rows that the model can use."""
+
+    sample: Sample
+    covariates: Covariates
+    excluded: Exclusion
+    incomplete: Exclusion
+
+    @classmethod
+    def of(cls, sample: Sample, frame: pd.DataFrame) -> "Rows":
+        frame = frame[sample.income > 0]
+        sample, excluded = sample.positive()
+        complete = is_complete(frame)
+        sample, incomplete = sample.only(complete)
+        sample.require(ROWS_PER_COMPONENT, "The explanatory mixture")
+        return cls(sample, encode(frame[complete]), excluded, incomplete)
+
+    @property
+    def most_components(self) -> int:
+        spare = (len(self.sample) - len(self.covariates.names)) // ROWS_PER_COMPONENT
+        return min(spare, most_components(self.sample))
+
+
+def separation_message(names: Sequence[str]) -> str:
+    listed = ", ".join(f"'{name}'" for name in names)
+    return (
+        f"The components are separated perfectly by {listed}. Such a coefficient has a sign, but "
+        "its size is arbitrary and it has no standard error."
+    )
+
+
+def _separating(problem: Problem, peak: Peak) -> Mask:
+    """Coefficients that ran to their bound, or far out onto a flat likelihood.
+
+    This takes the plain information, since a sandwich stays small under separation.
+    """
+    free, count = problem.free(peak.theta), problem.covariate_sds.size
+    roots, vectors = np.linalg.eigh(-peak.hessian[np.ix_(free, free)])
+    se = np.zeros(free.size)
+    se[free] = np.sqrt(vectors**2 @ (1 / np.maximum(roots, 1e-12)))
+    size = np.abs(peak.theta[-count:])
+    far = size * np.ptp(problem.exact.covariates, axis=1) > 3
+    return (size >= LARGEST_COEFFICIENT) | (far & (size < 0.05 * se[-count:]))
+
+
+def _by_row(problem: Problem, parameters: Parameters) -> Floats:
+    """Each row's probabilities, then its marginal effects."""
+    effects = np.outer(parameters.slope(problem.centred), parameters.coefficients)
+    return np.column_stack([parameters.probabilities(problem.centred), effects])
+
+
+def _averages(problem: Problem, theta: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """The means of ``_by_row``. Their standard errors allow for the sampling of the covariates."""
+    sample = problem.sample
+    weights = sample.weights / sample.weights.sum()
+    values = _by_row(problem, problem.parameters(theta))
+    means = weights @ values
+    given = information.delta_se(
+        lambda at: weights @ _by_row(problem, problem.parameters(at)), theta, variance
+    )
+    sampling = sample.design.total_covariance((values - means) * weights[:, np.newaxis])
+    return means, np.sqrt(given**2 + np.diag(sampling))
+
+
+def _result(problem: Problem, found: Found, rows: Rows, scale: str) -> ExplanatoryFit:
+    peak, count, names = found.peak, found.members.size, rows.covariates.names
+    theta, free = peak.theta, problem.free(peak.theta)
+    gradient_norm = float(np.linalg.norm(peak.gradient[free]))
+    separating = _separating(problem, peak)
+    free[-len(names) :] &= ~separating
+    variance = information.covariance(
+        peak.hessian, free, rows.sample, lambda: problem.scores(theta)
+    )
+    estimate = problem.parameters(theta)
+    errors = information.delta_se(lambda at: problem.parameters(at).vector(), theta, variance)
+    se = Parameters.from_vector(np.where(errors > 0, errors, np.nan), count)
+    means, mean_se = _averages(problem, theta, variance)
+    # Where a bound alone holds the probit's scale, it is arbitrary for every coefficient.
+    scaled = bool(np.any(np.abs(peak.gradient[-len(names) :][separating]) > 1e-4))
+    unknown = separating | scaled | (count == 1)
+    return ExplanatoryFit(
+        names=names,
+        coefficients=np.where(count > 1, estimate.coefficients, np.nan),
+        coefficient_se=np.where(unknown, np.nan, se.coefficients),
+        marginal_effects=np.where(unknown, np.nan, means[count:]),
+        marginal_effect_se=np.where(unknown, np.nan, mean_se[count:]),
+        covariate_means=problem.covariate_means,
+        mu=estimate.mu,
+        mu_se=se.mu,
+        sigma=estimate.sigma,
+        sigma_se=se.sigma,
+        thresholds=estimate.thresholds,
+        threshold_se=np.where(separating.any(), np.nan, se.thresholds),
+        shares=means[:count],
+        share_se=mean_se[:count],
+        marginal=problem.marginal(estimate, means[:count]),
+        scale=scale,
+        loglik=found.loglik,
+        aic=information.aic(found.loglik, found.parameters),
+        bic=found.bic,
+        rows=len(rows.sample),
+        degrees_of_freedom=rows.sample.design.degrees_of_freedom,
+        excluded=rows.excluded,
+        incomplete=rows.incomplete,
+        separating=tuple(name for name, flag in zip(names, separating, strict=True) if flag),
+        converged=bool(peak.converged),
+        gradient_norm=gradient_norm,
+        starts=found.starts,
+        starts_at_best=found.starts_at_best,
+        at_bound=bool(np.any(theta[count : 2 * count] <= np.log(problem.floor))),
+        tied=bool(np.any(theta[1:count] <= 0)),
+        degenerate=found.degenerate,
+    )
+
+
+def fit_sizes(
+    rows: Rows, components: Sequence[int], scale: str, stream: Stream, starts: int = RANDOM_STARTS
+) -> list[ExplanatoryFit]:
+    """A fit for each number of components, or for fewer where one would have under two rows."""
+    largest = max(components)
+    needed = ROWS_PER_COMPONENT * largest + len(rows.covariates.names)
+    rows.sample.require(needed, f"An explanatory mixture of {largest}")
+    if largest > rows.most_components:
+        raise EstimationError(f"A mixture of {largest} needs {3 * largest} brackets at least.")
+    problem = Problem(rows.sample, rows.covariates.values, scale)
+    found = search_sizes(problem, largest, stream, starts)
+    return [_result(problem, found[size - 1], rows, scale) for size in components]
+
+
+def fit_explanatory(
+    income: ArrayLike,
+    covariates: ArrayLike | pd.DataFrame,
+    components: int,
+    *,
+    weights: ArrayLike | None = None,
+    scale: str = "log",
+    top_code: float | None = None,
+    starts: int = RANDOM_STARTS,
+    seed: Seed = 0,
+) -> ExplanatoryFit:
+    """Fit a mixture whose shares follow an ordered probit in the covariates.
+
+    ``covariates`` has a row for each income and no constant; text and categorical columns are
+    coded against their first level. Components are normal in "log" income, or on the ``scale``
+    "log1p" in ``log(1 + income / mean)``. Incomes at or above ``top_code`` are right-censored.
+    The fit has fewer ``components`` than asked if one would hold under two rows.
+    """
+    sample, size = as_sample(income, weights, top_code), as_count(components, "components")
+    given = np.size(income)
+    rows = Rows.of(sample, as_frame(covariates, given)[as_weights(weights, given) > 0])
+    if problems := rows.covariates.problems:
+        raise InputError(" ".join([*problems, "Leave out what adds nothing."]))
+    stream = Stream.from_seed(seed)
+    fit = fit_sizes(rows, [size], scale, stream, as_count(starts, "starts", 0))[0]
+    if fit.components < size:
+        message = (
+            f"Fitted {fit.components}, since no {size} distinct components have two rows each."
+        )
+        warnings.warn(message, stacklevel=2)
+    if fit.separating:
+        warnings.warn(separation_message(fit.separating), stacklevel=2)
+    return fit
