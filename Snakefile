@@ -16,6 +16,7 @@ include: "workflow/rules/clean.smk"
 include: "workflow/rules/analyse.smk"
 include: "workflow/rules/collect.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/simulate.smk"
 
 
 onstart:
