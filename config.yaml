@@ -25,10 +25,24 @@ datasets:
 
 analyses:                                 # an analysis runs if it is named
   inequality: {cleaning: reported, replications: 200}
+  distributions: {cleaning: smooth}
   mixture: {cleaning: smooth, families: [lognormal, gamma], components: [1, 2, 3, 4, 5]}
+  homogeneity: {cleaning: smooth}
+  explanatory: {cleaning: smooth}
+  bayes: {cleaning: smooth, components: [2, 3, 4], draws: 10000}
   modes: {cleaning: relative, max_modes: 6, replications: 500}
+  panel:                                  # runs on the datasets that have an id
+    cleaning: smooth
+    components: [1, 2, 3, 4]
+    records: complete
+    state: {ever_in: [1], label: out of work}
 
 cluster: {kind: local}                    # or scheduler, slurm, pbs, sge, lsf: docs/clusters.md
 
 report:
   title: Household income in Germany and earnings in the United States
+  introduction: >-
+    Both surveys are unweighted teaching extracts, so the figures describe the samples and not the
+    countries. German rows are people, and members of one household repeat its income; the file
+    does not say who they are, so standard errors are somewhat too small and tests reject somewhat
+    too often.

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from benchmarks import echp
-from benchmarks.figures import Figure
+from benchmarks.figures import Figure, ratio
 from benchmarks.timing import run_command, run_r, timed
 from pipeline_lib import fit_panel
+from pipeline_lib.starter.simulated import spanish_panel
 
 _SOEP = Path(__file__).parents[1] / "data" / "soep_1984_1988.csv.gz"
 _MCLUST = """
@@ -26,14 +26,9 @@ def beside_mclust() -> list[Figure]:
     income = income[(income > 0).all(axis=1)]
     seconds, fit = timed(lambda: fit_panel(income, 3))
     peer = run_r(_MCLUST, income)
-    ratio = peer["seconds"] / seconds
+    what = f"Panel mixture, K = 3, {len(income):,} SOEP units, against mclust's default VVV fit"
     return [
-        Figure(
-            f"Panel mixture, K = 3, {len(income):,} SOEP units, beside mclust's default VVV fit",
-            f"{seconds:.3f} s against {peer['seconds']:.2f} s, {ratio:.0f}x",
-            "5x",
-            ratio >= 5,
-        ),
+        ratio(what, seconds, peer["seconds"], 5),
         Figure(
             "Its log-likelihood",
             f"{fit.loglik:,.3f} against {peer['loglik']:,.3f}",
@@ -47,7 +42,7 @@ def write_study(folder: Path, countries: int, units: int, replications: int) -> 
     """Each country is a draw from the paper's fit for Spain, with a state related to income."""
     rng, frames = np.random.default_rng(2003), []
     for country in range(countries):
-        income, _ = echp.draw(rng, units)
+        income, _ = spanish_panel(rng, units)
         jobless = rng.logistic(size=units) > 1.5 * (np.log(income).mean(axis=1) - 15.2)
         columns = {
             "country": f"Country {country + 1}",
@@ -73,7 +68,7 @@ def paper_sized(countries: int = 14, units: int = 4000, replications: int = 200)
         f"Panel study on two cores: {countries} countries, {units:,} units, 6 waves, K = 2 to 4 "
         f"and both joint models with K = 3, {replications} replications of each",
         f"{run.seconds:.0f} s",
-        "300 s",
+        "at most 300 s",
         run.seconds <= 300,
     )
 

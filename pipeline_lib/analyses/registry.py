@@ -6,7 +6,6 @@ must declare; and ``combine(tables, options)``, which makes further tables out o
 """
 
 from importlib import import_module
-from importlib.util import find_spec
 from types import ModuleType
 
 from pipeline_lib.analyses.base import tables as shared
@@ -22,7 +21,6 @@ NAMES = (
     "modes",
     "panel",
 )
-NAMES = tuple(name for name in NAMES if find_spec(f"pipeline_lib.analyses.{name}"))  # TEMPORARY
 
 
 def analysis(name: str) -> ModuleType:

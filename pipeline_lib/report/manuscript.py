@@ -29,6 +29,7 @@ _LATEX = {
     "…": r"\ldots{}",
     "†": r"\dag{}",
     "²": "$^2$",
+    **{chr(ord("₀") + digit): f"$_{digit}$" for digit in range(10)},
     "×": r"$\times$",
     "±": r"$\pm$",
     "≥": r"$\geq$",
@@ -39,6 +40,7 @@ _LATEX = {
         for letter in "αβγδεθλμνπρστχ"
     },
 }
+_WRAPPED = 24  # characters in a label, beyond which its column wraps
 _SHEET_ROWS = 1_048_575
 
 
@@ -51,6 +53,8 @@ def latex_text(text: object) -> str:
 def latex_table(block: TableBlock, place: str) -> str:
     """A table that needs only the booktabs package."""
     columns = block.rows.shape[1]
+    longest = [max(map(len, map(str, block.rows.iloc[:, i]))) for i in range(block.labels)]
+    labels = "".join(r"p{0.2\linewidth}" if size > _WRAPPED else "l" for size in longest)
 
     def line(entries: Iterable[object]) -> str:
         return " & ".join(map(latex_text, entries)) + r" \\"
@@ -61,7 +65,7 @@ def latex_table(block: TableBlock, place: str) -> str:
         r"\begin{table}[htbp]",
         r"\centering" + (r"\scriptsize\setlength{\tabcolsep}{3pt}" if columns > 5 else r"\small"),
         rf"\caption{{{caption}}}",
-        rf"\begin{{tabular}}{{{'l' * block.labels}{'r' * (columns - block.labels)}}}",
+        rf"\begin{{tabular}}{{{labels}{'r' * (columns - block.labels)}}}",
         r"\toprule",
         line(block.rows.columns),
         r"\midrule",

@@ -24,9 +24,11 @@ def zhu(rng: Rng, rows: int = 60_000, years: tuple[int, ...] = (1962, 1972, 1982
             rng.normal(*middle, rows),
             rng.uniform(*top, rows),
         ]
-        income = np.choose(rng.choice(3, rows, p=published.ZHU_SHARES), draws)
+        part = rng.choice(3, rows, p=published.ZHU_SHARES)
+        income = np.choose(part, draws)
         base = rng.choice([1, 100, 1000, 5000], rows, p=[0.4, 0.25, 0.25, 0.1])
-        base[np.abs(income) < 2 * base] = 1  # nobody rounds away half of an income
+        # Nobody rounds away much of an income, and a heap at the very top would pass for a cap.
+        base[(np.abs(income) < 2 * base) | (part == 2)] = 1
         columns = {
             "YEAR": year,
             "INCTOT": np.rint(income / base).astype(int) * base,

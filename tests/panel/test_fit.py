@@ -9,13 +9,14 @@ from numpy.testing import assert_allclose
 from scipy.special import expit, logsumexp
 from scipy.stats import multivariate_normal
 
-from benchmarks import echp
 from pipeline_lib import EstimationError, InputError, fit_panel
 from pipeline_lib.errors import NotApplicableError
 from pipeline_lib.panel.em import RIDGE
 from pipeline_lib.panel.mixture import PanelMixture
 from pipeline_lib.panel.problem import FLOOR, Problem
 from pipeline_lib.panel.sample import as_panel
+from pipeline_lib.starter import published
+from pipeline_lib.starter.simulated import spanish_panel
 
 
 def small_panel(seed, units=400, waves=3, absent=0.0):
@@ -110,18 +111,24 @@ def test_the_german_panel_reaches_mclusts_best(components, survey_files, referen
 
 def standardised_errors(fit):
     """Of shares, means and variances, in standard errors that known components would give."""
-    units = echp.UNITS * echp.SHARES[:, None]
+    units = published.SPAIN_UNITS * published.SPAIN_SHARES[:, None]
     variances = np.diagonal(fit.covariances, axis1=1, axis2=2)
-    share = (fit.shares[0] - echp.SHARES[0]) / np.sqrt(echp.SHARES.prod() / echp.UNITS)
-    means = (fit.means - echp.MEANS) / np.sqrt(echp.VARIANCES / units)
-    return np.r_[share, means.ravel(), ((variances / echp.VARIANCES - 1) * (units / 2) ** 0.5).flat]
+    share = (fit.shares[0] - published.SPAIN_SHARES[0]) / np.sqrt(
+        published.SPAIN_SHARES.prod() / published.SPAIN_UNITS
+    )
+    means = (fit.means - published.SPAIN_MEANS) / np.sqrt(published.SPAIN_VARIANCES / units)
+    return np.r_[
+        share,
+        means.ravel(),
+        ((variances / published.SPAIN_VARIANCES - 1) * (units / 2) ** 0.5).flat,
+    ]
 
 
 def test_table_2_is_recovered_and_all_records_beat_complete_ones():
     errors = {"full": [], "all": [], "complete": []}
     for seed in range(8):
         rng = np.random.default_rng(seed)
-        income, _ = echp.draw(rng)
+        income, _ = spanish_panel(rng)
         errors["full"].append(standardised_errors(fit_panel(income, 2, starts=0)))
         income[rng.random(income.shape) < 0.25] = np.nan
         for records in ("all", "complete"):

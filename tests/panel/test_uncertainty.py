@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from benchmarks import echp
 from pipeline_lib import fit_panel
 from pipeline_lib.panel.problem import Problem
 from pipeline_lib.panel.sample import as_panel
 from pipeline_lib.panel.uncertainty import bootstrap
 from pipeline_lib.sampling.replication import replicate
 from pipeline_lib.sampling.streams import Stream
+from pipeline_lib.starter.simulated import spanish_panel
 
 
 def test_standard_errors_match_the_sampling_spread_under_weights():
     estimates, errors = [], []
     for seed in range(80):
         rng = np.random.default_rng(seed)
-        income, weights = echp.draw(rng, 1500)[0][:, :3], rng.choice([1, 4], 1500)
+        income, weights = spanish_panel(rng, 1500)[0][:, :3], rng.choice([1, 4], 1500)
         fit = fit_panel(income, 2, weights=weights, starts=0)
         estimates.append(fit.mixture.values())
         if seed < 8:
