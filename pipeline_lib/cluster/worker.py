@@ -22,6 +22,8 @@ DASK_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.limit": "1h",  # compiling a kernel holds the interpreter for a while
     "distributed.admin.system-monitor.interval": "5s",
+    # Else Dask gives up for good on a local worker that is slow to restart, or dies twice.
+    "distributed.deploy.lost-worker-timeout": "365d",
     "distributed.scheduler.allowed-failures": 5,
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],

@@ -26,7 +26,7 @@ SITE = {
 }
 HEADERS = {
     "slurm": "#SBATCH|-p short|-A economics|--cpus-per-task=4|--mem=8G|-t 02:30:00",
-    "pbs": "#PBS|-q short|-A economics|-l select=1:ncpus=4:mem=8GB|-l walltime=02:30:00",
+    "pbs": "#PBS|-q short|-A economics|-l select=1:ncpus=4:mem=8192MB|-l walltime=02:30:00",
     "sge": "#$|-q short|-P economics|-pe smp 4|-l mem_free=2048M|-l h_rt=02:30:00",
     "lsf": '#BSUB|-q short|-P "economics"|-n 4|-R "span[hosts=1]"|-W 2:30',
 }
