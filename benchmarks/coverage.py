@@ -46,7 +46,9 @@ def measure() -> list[Figure]:
         for clusters, size in ((15, 30), (50, 15)):
             found = pool.map(partial(covers, clusters, size), range(SAMPLES), chunksize=50)
             right, naive = np.mean(list(found), axis=0)
-            what = f"Coverage of the Gini's 95% interval, {4 * clusters} clusters of {size} in 4 strata"
+            what = (
+                f"Coverage of the Gini's 95% interval, {4 * clusters} clusters of {size}, 4 strata"
+            )
             measured = f"{right:.1%} of {SAMPLES:,} samples; {naive:.1%} if the design is ignored"
             figures.append(Figure(what, measured, "92 to 97%", 0.92 <= right <= 0.97))
     return figures

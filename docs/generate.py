@@ -32,7 +32,8 @@ def _default(field: FieldInfo) -> str:
         return "required"
     if _block(field) or field.default in (None, "", [], {}):
         return ""
-    return f"`{yaml.safe_dump(field.default, default_flow_style=True).removesuffix('...' + chr(10)).strip()}`"
+    text = yaml.safe_dump(field.default, default_flow_style=True).removesuffix("...\n")
+    return f"`{text.strip()}`"
 
 
 def _meaning(field: FieldInfo) -> str:

@@ -15,7 +15,7 @@ from pipeline_lib.cleaning.recipe import Recipe
 from pipeline_lib.cleaning.redistribution import Redistribution
 from pipeline_lib.cleaning.steps import Cuts, Step, find_cuts, kept
 from pipeline_lib.numerics import weighted
-from pipeline_lib.numerics.arrays import Floats
+from pipeline_lib.numerics.arrays import Floats, Mask
 from pipeline_lib.sampling.streams import Stream
 from pipeline_lib.survey.cell import GROUP, Cell
 
@@ -72,7 +72,7 @@ within each rounding interval, which the cell's model would turn into ripples.""
 _BINS = 200
 
 
-def _groups(cell: Cell) -> Iterator[tuple[str | None, str | None, Floats]]:
+def _groups(cell: Cell) -> Iterator[tuple[str | None, str | None, Mask]]:
     yield None, None, np.ones(len(cell.rows), bool)
     for grouping, column in cell.columns(GROUP).items():
         for level in column.cat.categories:
@@ -177,7 +177,7 @@ class _Cleaner:
         scaled = np.where(coded & self.recipe.trim.active, lower, income) / self.divisor
         return find_cuts(scaled, self.weights, coded, self.recipe)
 
-    def store(self, drawn: Floats, cuts: Cuts, draw: int, grouping: str | None = None) -> Floats:
+    def store(self, drawn: Floats, cuts: Cuts, draw: int, grouping: str | None = None) -> Mask:
         """Keep a version on the reported scale, with NaN for the rows that the recipe drops."""
         income = np.where(np.isnan(drawn), self.stand_ins, drawn)
         stays = kept(income, self.recipe.keep) & cuts.inside(income / self.divisor)
@@ -199,7 +199,7 @@ def _clean(
     drawn = cleaner.draw(cleaner.fitted, 1)
     moved = np.abs(drawn - cleaner.reported) > 0
     cuts, steps = cleaner.cut(drawn)
-    stays = {None: cleaner.store(drawn, cuts, 1)}
+    stays: dict[str | None, Mask] = {None: cleaner.store(drawn, cuts, 1)}
     if recipe.heaping != "none":
         share = cleaner.weights[moved].sum() / cleaner.weights.sum()
         step = Step(f"redistribute ({recipe.heaping})", 0, int(moved.sum()), share)

@@ -15,7 +15,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from pipeline_lib.cleaning import lattice
 from pipeline_lib.cleaning.lattice import TOLERANCE, Base
-from pipeline_lib.numerics.arrays import Floats, Ints
+from pipeline_lib.numerics.arrays import Floats, Ints, Mask
 from pipeline_lib.numerics.compile import kernel
 
 _FINEST = 1e-3
@@ -27,7 +27,7 @@ _NEW_GAIN = 13.0  # in log-likelihood; chance gives this about once in a million
 _EXPECTED_GAIN = 5.0
 _RELATIVES = (1, 2, 5, 10, 100)
 _LEAST_EFFECT = 2e-4
-"""Rounding is left alone if its bases, averaged over all rows, are below this share of the median."""
+"""Rounding is left alone if its bases, averaged over all rows, are below this of the median."""
 _SHARES = (0.002, 0.006, 0.02, 0.05, 0.12, 0.3, 0.8)
 
 
@@ -39,6 +39,12 @@ class Heaps:
     """Values with far more rows than the bases seem to explain."""
     resolution: float
     """The unit in which unrounded amounts are recorded; 0 if there is none."""
+
+    def is_suspect(self, values: Floats) -> Mask:
+        found = np.zeros(values.size, bool)
+        for suspect in self.suspects:
+            found |= np.abs(values - suspect) <= TOLERANCE * suspect
+        return found
 
 
 def least_spike(rows: int) -> float:

@@ -6,7 +6,7 @@ They pile up just above the round values and not below, which is how they are re
 import numpy as np
 
 from pipeline_lib.cleaning.bases import Heaps
-from pipeline_lib.cleaning.lattice import TOLERANCE, Base
+from pipeline_lib.cleaning.lattice import Base
 from pipeline_lib.numerics.arrays import Floats, Ints
 
 _DISTANCES = np.array([0.002, 0.006, 0.02, 0.06, 0.15, 0.3])  # from a multiple, over the base
@@ -28,7 +28,7 @@ def _above_round(values: Floats, base: Base, coarser: tuple[Base, ...]) -> tuple
     close = near[np.abs(offset[near]) < _DISTANCES[-2]]
     if not _lopsided(multiple[close], np.sign(offset[close])):
         return near[:0], values[:0]
-    rounded, above = multiple[near] * base.step, offset[near] > 0
+    rounded, above = multiple[near].astype(float) * base.step, offset[near] > 0
     # Compare the two sides among multiples that are alike: as round, and about as high.
     roundness = np.zeros(near.size, int)
     for number, other in enumerate(coarser, 1):
@@ -48,7 +48,7 @@ def _above_round(values: Floats, base: Base, coarser: tuple[Base, ...]) -> tuple
 def round_parts(income: Floats, heaps: Heaps) -> Floats:
     """Positive incomes less their remainders; the same array of values where there are none."""
     parts = income.copy()
-    free = np.flatnonzero(~np.isclose(income[:, np.newaxis], heaps.suspects, TOLERANCE, 0).any(1))
+    free = np.flatnonzero(~heaps.is_suspect(income))
     for number, base in enumerate(heaps.bases, 1):
         if not base.slack:
             rows, rounded = _above_round(parts[free], base, heaps.bases[number:])

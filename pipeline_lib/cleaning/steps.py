@@ -1,6 +1,8 @@
 """The steps of a recipe after redistribution: keep, trim and normalise."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -49,13 +51,14 @@ def _trim(income: Floats, weights: Floats, censored: Mask, trim: Trim) -> Cuts:
 
 
 def _divisor(income: Floats, weights: Floats, method: str) -> float:
-    value = {
+    divisors: dict[str, Callable[[], Any]] = {
         "max": income.max,
         "mean": lambda: weighted.mean(income, weights),
         "median": lambda: weighted.quantiles(income, weights, 0.5),
         "sum": lambda: weighted.mean(income, weights) * income.size,
         "range": lambda: np.ptp(income),
-    }[method]()
+    }
+    value = divisors[method]()
     if not value > 0:
         raise EstimationError(f"Incomes cannot be divided by their {method}, which is {value:g}.")
     return float(value)

@@ -75,7 +75,7 @@ class Empirical:
     def lorenz(self, levels: ArrayLike) -> Floats:
         """The income share of the poorest fractions; a row that straddles one is divided."""
         rows = np.minimum(np.searchsorted(self.population, levels), self.income.size - 1)
-        surplus = (self.population[rows] - levels) * self.income[rows] / self.mean
+        surplus = (self.population[rows] - np.asarray(levels)) * self.income[rows] / self.mean
         return self.income_share[rows] - surplus
 
     @cached_property

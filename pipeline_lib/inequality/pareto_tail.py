@@ -51,7 +51,7 @@ class ParetoTail:
         slope = self.slope(weights)
         if not slope > 1:
             raise EstimationError(f"The fitted Pareto tail has slope {slope:.2f} and so no mean.")
-        mass = np.bincount(self.code_of, weights[self.censored])
+        mass = weighted.totals(self.code_of, weights[self.censored])
         slices = -np.diff(_SURVIVAL)
         means = -np.diff(_SURVIVAL ** (1 - 1 / slope)) / (1 - 1 / slope) / slices
         income = np.append(self.exact.income, np.outer(self.codes, means))

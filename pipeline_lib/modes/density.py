@@ -85,7 +85,7 @@ class KernelDensity:
         from above. The result is 0 where no bandwidth gives more modes.
         """
         found = np.zeros(most_modes)
-        possible = min(most_modes, np.count_nonzero(np.diff(self.income)))
+        possible = min(most_modes, int(np.count_nonzero(np.diff(self.income))))
         # Kernels as wide as the range are concave over all of it, and so is their sum.
         upper, modes = np.ptp(self.income) / self.factors.min(), 1
         narrowest = np.inf
@@ -109,7 +109,7 @@ class KernelDensity:
         return found
 
     def modes(self, bandwidth: float, most: int) -> list[Mode]:
-        """From low to high incomes. Of more than ``most``, the shallowest are taken as shoulders."""
+        """From low to high incomes. Of more than ``most``, the shallowest count as shoulders."""
         centres, mass, widths = merged = self._merged(bandwidth)
         points = kernels.evaluation_points(centres, widths, 24.0)
         slope = kernels.kernel_sum(*merged, points, True)

@@ -130,7 +130,7 @@ class SmoothedBootstrap:
         else:
             nodes = np.searchsorted(self.places, drawn)
         weights = sample.weights[rows] * sample.design.inflation[rows]
-        return np.bincount(nodes.clip(0, self.places.size - 1), weights, self.places.size)
+        return weighted.totals(nodes.clip(0, self.places.size - 1), weights, self.places.size)
 
     def draw(self, rng: np.random.Generator) -> Kernels | None:
         """A replication's centres, masses and local factors; None if it holds no row."""

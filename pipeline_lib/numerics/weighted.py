@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pipeline_lib.numerics.arrays import Floats
+from pipeline_lib.numerics.arrays import Floats, Ints
 
 
 def mean(values: Floats, weights: Floats) -> float:
@@ -13,6 +13,11 @@ def mean(values: Floats, weights: Floats) -> float:
 def variance(values: Floats, weights: Floats) -> float:
     """The variance about the weighted mean, with no correction for degrees of freedom."""
     return mean((values - mean(values, weights)) ** 2, weights)
+
+
+def totals(codes: Ints, weights: Floats, size: int = 0) -> Floats:
+    """The weight of each code, for ``size`` codes at least."""
+    return np.asarray(np.bincount(codes, weights, size), dtype=float)
 
 
 def effective_size(weights: Floats) -> float:

@@ -79,13 +79,14 @@ def shared_labels(figure: "Figure", across: str, up: str) -> None:
 
 def legend(figure: "Figure", columns: int = 4) -> None:
     """One legend below all axes, where it can hide no data."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
     if entries:
         columns = min(len(entries), columns)
-        figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+        place: Any = "outside lower center"
+        figure.legend(entries.values(), entries.keys(), loc=place, ncols=columns)
 
 
 def year_axis(axes: "Axes", years: Sequence[int] | pd.Series, most: int = 5) -> None:

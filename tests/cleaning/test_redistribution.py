@@ -142,7 +142,7 @@ def test_incomes_rounded_up_to_the_top_code_are_drawn_below_it():
 
 
 def test_weights_shape_the_density_that_is_drawn_from():
-    truth, reported = simulate(20_000, lambda income, _: np.ceil(income / 1e4 - 0.5).clip(1) * 1e4)
+    _, reported = simulate(20_000, lambda income, _: np.ceil(income / 1e4 - 0.5).clip(1) * 1e4)
     plain, tilted = (redistribute(reported, weights=w, seed=0) for w in (None, reported**2))
     assert np.mean(tilted - plain) > 200
 

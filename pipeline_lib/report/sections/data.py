@@ -142,7 +142,7 @@ def findings(results: Results) -> Iterator[Finding]:
     for key, rows in spikes.dropna(subset="rows").groupby(
         ["dataset", "country", "year"], sort=False
     ):
-        cell, largest = Scope(*key[:2], int(key[2])), rows.loc[rows["rows"].idxmax()]
+        cell, largest = Scope(key[0], key[1], int(key[2])), rows.loc[rows["rows"].idxmax()]
         yield Finding(
             cell,
             f"{results.title(cell)} has {wording.count(len(rows), 'spike')} that rounding does not "

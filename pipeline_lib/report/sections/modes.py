@@ -1,7 +1,7 @@
 """Modes: Zhu's tables of critical bandwidths, and his figures."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -28,7 +28,7 @@ def method(results: Results) -> str:
         f"so many modes; the p-value is the share of {options.replications:,} smoothed-bootstrap "
         "samples that show more at that bandwidth. The first number of modes not rejected at "
         f"{100 * options.level:g}% is selected. The test is conservative, so it gives a lower "
-        "bound. Modes are peaks of the density, and a mixture may have fewer than it has components."
+        "bound. Modes are peaks of the density; a mixture may have fewer than it has components."
     )
 
 
@@ -56,7 +56,12 @@ def draw_ridges(figure: "Figure", curves: pd.DataFrame, axis: str) -> None:
         scale = 1.8 / own["critical"].max()
         for year, curve in own.groupby("year"):
             base = len(years) - 1 - years.index(year)
-            look = {"facecolor": "#CFE5F2", "edgecolor": style.COLOURS[0], "lw": 1, "zorder": -base}
+            look: dict[str, Any] = {
+                "facecolor": "#CFE5F2",
+                "edgecolor": style.COLOURS[0],
+                "lw": 1,
+                "zorder": -base,
+            }
             axes.fill_between(curve["income"], base, base + scale * curve["critical"], **look)
         axes.set_title(style.label(group, 24) if len(groups) > 1 else "")
         axes.locator_params(axis="x", nbins=4)
