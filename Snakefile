@@ -31,9 +31,13 @@ onerror:
     abandon_run(STUDY)
 
 
+# Work files are targets too. Snakemake would not miss one that a stopped run had removed as stale,
+# and would take the tables made from it to be up to date.
 rule all:
     default_target: True
     input:
         "report.html",
         "manifest.json",
         files.REPORTED,
+        files.COLLECTED,
+        list(PLAN.units),

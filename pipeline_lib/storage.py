@@ -29,8 +29,9 @@ def atomic(path: Path) -> Iterator[Path]:
             partial.unlink(missing_ok=True)
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno else str(error)
+        where = f"in {path.parent}" if path.suffix == PARTIAL else path
         raise RunError(
-            f"Cannot write {path}: {reason}. Free some space or choose another folder with "
+            f"Cannot write {where}: {reason}. Free some space or choose another folder with "
             "--output, then run the same command again."
         ) from error
 

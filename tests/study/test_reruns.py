@@ -101,6 +101,11 @@ def test_results_without_snakemakes_records_are_not_trusted(config, output):
     assert planned(config)[0] == "clean_cell: 3 jobs"
 
 
+def test_a_job_that_a_stopped_run_had_begun_again_is_not_forgotten(config, output):
+    next(output.glob("work/analysed/modes/*.zip")).unlink()
+    assert planned(config)[:2] == ["analyse_modes: 1 job", "collect_tables: 1 job"]
+
+
 def test_an_edited_table_is_restored_without_computing(config, output):
     before, jobs = tables(output), written(output, JOBS)
     (output / "tables/inequality.csv").write_text("edited")
