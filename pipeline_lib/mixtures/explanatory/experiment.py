@@ -13,7 +13,7 @@ from pipeline_lib.sampling.streams import Stream
 
 SIZES = (2, 4, 6, 8)
 ROWS, COVARIATES = 2000, 5
-SPARE_COMPONENTS = 2
+SPARE_COMPONENTS = 1
 """BIC chooses from one component up to this many more than the truth."""
 
 

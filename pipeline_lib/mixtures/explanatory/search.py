@@ -29,7 +29,7 @@ _SAME = 0.2  # peaks on the bins closer than this in log-likelihood count as one
 _CONTENDERS = 4
 _SMALLER = 2
 _EM_STEPS = 2
-_MANY = 5  # with this many components, peaks differ in the index too
+_MANY = 4  # with this many components, peaks differ in the index too
 _STEEP = 3.0
 """With a larger coefficient, the bins of the index are too coarse to be trusted alone."""
 
