@@ -25,10 +25,10 @@ datasets:
 
 analyses:                                 # an analysis runs if it is named
   inequality: {cleaning: reported, replications: 200}
-  distributions: {cleaning: smooth}
+  distributions: {cleaning: smooth, components: [2, 3, 4, 5], replications: 99}
   mixture: {cleaning: smooth, families: [lognormal, gamma], components: [1, 2, 3, 4, 5]}
-  homogeneity: {cleaning: smooth}
-  explanatory: {cleaning: smooth}
+  homogeneity: {cleaning: smooth, replications: 99}
+  explanatory: {cleaning: smooth, components: [1, 2, 3, 4, 5]}
   bayes: {cleaning: smooth, components: [2, 3, 4], draws: 10000}
   modes: {cleaning: relative, max_modes: 6, replications: 500}
   panel:                                  # runs on the datasets that have an id

@@ -12,6 +12,7 @@ from benchmarks.timing import run_command, run_r, timed
 from pipeline_lib.mixtures.explanatory import experiment, published
 from pipeline_lib.mixtures.explanatory.fit import fit_explanatory
 from pipeline_lib.mixtures.explanatory.model import Marginal
+from pipeline_lib.starter.published import FLACHAIRE_NUNEZ, FLACHAIRE_NUNEZ_GINI
 from pipeline_lib.study import simulation
 
 _COMPONENTS = 4
@@ -57,11 +58,12 @@ def simulated(replications: int) -> Iterator[Figure]:
 
 def ginis() -> Figure:
     rng, gaps = np.random.default_rng(2007), []
-    for year, (shares, mu, sigma) in published.TABLE_4.items():
-        model = Marginal.on_log1p(np.array(shares) / sum(shares), np.array(mu), np.array(sigma))
+    for year, fit in FLACHAIRE_NUNEZ.items():
+        shares, mu, sigma = (np.array(fit[name]) for name in ("share", "mu", "sigma"))
+        model = Marginal.on_log1p(shares / shares.sum(), mu, sigma)
         income = np.sort(model.mixture.draw(rng, 1_000_000) - model.shift)
         ranks = (np.arange(income.size) + 0.5) / income.size
-        gaps.append(2 * ranks @ income / income.sum() - 1 - published.TABLE_3_GINI[year])
+        gaps.append(2 * ranks @ income / income.sum() - 1 - FLACHAIRE_NUNEZ_GINI[year])
     return Figure(
         "Gini of incomes simulated from their Table 4, less that of their Table 3, by year",
         ", ".join(f"{gap:+.4f}" for gap in gaps),

@@ -5,13 +5,9 @@ import pandas as pd
 
 from benchmarks.figures import Figure
 from benchmarks.timing import run_r, timed
-from pipeline_lib.mixtures.distribution import GammaMixture
 from pipeline_lib.mixtures.fit import fit_mixture
+from pipeline_lib.starter.published import SITEK
 
-SITEK = GammaMixture(
-    np.array([0.779, 0.221]), np.array([12.823, 1.487]), 1 / np.array([0.025, 0.001])
-)
-"""Section 6 of Sitek (2014), where β is a rate."""
 _PEER = """
 set.seed(1)
 capture.output(run <- timed(mixtools::gammamixEM(data$income, k = 2), 1))

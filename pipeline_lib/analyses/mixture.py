@@ -22,6 +22,7 @@ from pipeline_lib.analyses.base.options import (
 from pipeline_lib.analyses.base.part import Part, group_name
 from pipeline_lib.analyses.base.splits import add_splits, split_values
 from pipeline_lib.analyses.base.tables import DECOMPOSITION, INEQUALITY, REDRAWS, Output, Table
+from pipeline_lib.inequality.empirical import Empirical, Ranked
 from pipeline_lib.inequality.indices import parse_indices
 from pipeline_lib.mixtures import uncertainty
 from pipeline_lib.mixtures.distribution import Mixture
@@ -29,6 +30,7 @@ from pipeline_lib.mixtures.fit import RANDOM_STARTS, MixtureFit, fit_sizes, most
 from pipeline_lib.numerics.arrays import Floats
 from pipeline_lib.sampling.information import select
 from pipeline_lib.sampling.replication import Statistic, precision
+from pipeline_lib.sampling.sample import Sample
 from pipeline_lib.sampling.streams import Stream
 from pipeline_lib.survey.cell import GROUP
 
@@ -138,6 +140,20 @@ def _qualify(fits: list[MixtureFit], chosen: MixtureFit, options: Options, out: 
         out.note("warning", f"The largest {name} tried was selected; try more `components`.")
 
 
+def _compare_with_sample(sample: Sample, mixture: Mixture, out: Output) -> None:
+    """A small, wide component can put much of the model's income where no row is."""
+    if sample.truncated or sample.censored.any():
+        return
+    ordered = sample.sorted()
+    own, implied = Empirical(Ranked(ordered.income), ordered.weights).gini, mixture.gini()
+    if abs(implied - own) > max(0.01, 0.5 / np.sqrt(len(sample))):
+        out.note(
+            "warning",
+            f"The selected {mixture.family} mixture implies a Gini of {implied:.3f}, against "
+            f"{own:.3f} in the incomes that it was fitted to; do not rely on its indices.",
+        )
+
+
 def _add_fit(part: Part, fit: MixtureFit, selected: bool, spread: Floats, out: Output) -> None:
     """``spread`` holds the bootstrap's se and limits of the parameters."""
     mixture = fit.mixture
@@ -198,6 +214,7 @@ def _summarise(
     chosen = select(fits, options.select, options.min_share)
     mixture, design = chosen.mixture, sample.design
     _qualify(fits, chosen, options, out)
+    _compare_with_sample(sample, mixture, out)
     values = _Summary(options)(mixture)
     found = precision(
         values, replicates, design.degrees_of_freedom, options.confidence, design.factor_scale

@@ -89,3 +89,10 @@ def test_small_and_constant_cells_are_skipped_and_failed(write_study, run_in_pro
         [2002, "skipped"],
     ]
     assert tables["mixture_fits"]["components"].tolist() == [1, 2]
+
+
+def test_a_model_whose_gini_is_off_the_samples_draws_a_warning(write_study, run_in_process):
+    frame = pd.DataFrame({"income": np.random.default_rng(0).exponential(size=2000)})
+    analyses = {"mixture": {"components": 1, "replications": 0}}
+    notes = run_in_process(write_study(frame, analyses))["notes"]["message"]
+    assert notes.str.contains("lognormal mixture implies a Gini of 0.6").tolist() == [True]

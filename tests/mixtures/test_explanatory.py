@@ -14,6 +14,7 @@ from pipeline_lib.mixtures.explanatory.problem import Problem
 from pipeline_lib.sampling.information import jacobian
 from pipeline_lib.sampling.sample import as_sample
 from pipeline_lib.sampling.streams import Stream
+from pipeline_lib.starter.published import FLACHAIRE_NUNEZ, FLACHAIRE_NUNEZ_GINI
 
 MODEL = Parameters(*map(np.array, ([0, 1, 2.0], [0.3, 0.25, 0.4], [-0.6, 0.7], [0.9, -0.5])))
 INCOME, X = experiment.draw(MODEL, 1000, np.random.default_rng(0))
@@ -133,11 +134,11 @@ def test_the_fit_is_no_worse_than_the_mixture_without_covariates():
     assert fit_explanatory(INCOME, noise, 3).loglik >= fit_mixture(INCOME, 3).loglik
 
 
-@pytest.mark.parametrize("year", published.TABLE_4)
+@pytest.mark.parametrize("year", FLACHAIRE_NUNEZ)
 def test_table_4_gives_the_gini_of_table_3(year):
-    shares, mu, sigma = map(np.array, published.TABLE_4[year])
+    shares, mu, sigma = (np.array(FLACHAIRE_NUNEZ[year][name]) for name in ("share", "mu", "sigma"))
     model = Marginal.on_log1p(shares / shares.sum(), mu, sigma)
-    assert model.gini() == pytest.approx(published.TABLE_3_GINI[year], abs=0.003)
+    assert model.gini() == pytest.approx(FLACHAIRE_NUNEZ_GINI[year], abs=0.003)
     cdf = lambda y: model.mixture.cdf(y + 1)  # noqa: E731
     spread = integrate.quad(lambda y: cdf(y) * (1 - cdf(y)), -1, 300, points=[0, 1, 3, 10])[0]
     mean = integrate.quad(lambda y: y * model.pdf(y), -1, 300, points=[0, 1, 3, 10])[0]

@@ -6,14 +6,13 @@ from scipy import optimize, special, stats
 
 from pipeline_lib import fit_mixture
 from pipeline_lib.mixtures import homogeneity, homogeneity_limit
-from pipeline_lib.mixtures.distribution import GammaMixture, LognormalMixture
+from pipeline_lib.mixtures.distribution import LognormalMixture
 from pipeline_lib.sampling.design import Design
 from pipeline_lib.sampling.replication import p_value, replicate
 from pipeline_lib.sampling.sample import as_sample
 from pipeline_lib.sampling.streams import Stream
+from pipeline_lib.starter.published import SITEK
 
-# Section 6 of Sitek (2014).
-SITEK = GammaMixture(np.array([0.779, 0.221]), np.array([12.823, 1.487]), np.array([40.0, 1000.0]))
 NULL = LognormalMixture(np.array([0.4, 0.6]), np.array([0.0, 1.5]), np.array([0.3, 0.5]))
 
 
