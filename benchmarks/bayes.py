@@ -11,9 +11,12 @@ from benchmarks.timing import run_r, timed
 from pipeline_lib import sample_posterior
 from pipeline_lib.bayes.diagnostics import diagnose
 from pipeline_lib.bayes.labels import relabel
-from pipeline_lib.bayes.posterior import Posterior
+from pipeline_lib.bayes.posterior import CHAINS, Posterior, Sampler, Schedule
+from pipeline_lib.bayes.prior import elicit
 from pipeline_lib.mixtures.distribution import LognormalMixture
 from pipeline_lib.mixtures.uncertainty import matching
+from pipeline_lib.sampling.sample import as_sample
+from pipeline_lib.sampling.streams import Stream
 
 ROWS = 6000
 # Shares, μ and σ² of 1979, 1988, 1992 and 1996.
@@ -49,7 +52,7 @@ def _covered(posterior: Posterior, truth: LognormalMixture) -> np.ndarray:
     return (low <= values) & (values <= high)
 
 
-def recovery(samples: int = 24) -> list[Figure]:
+def recovery(samples: int = 28) -> list[Figure]:
     covered, ginis, by_evidence, by_bic = [], [], Counter(), Counter()
     for number in range(samples):
         truth = TABLE_3[number % len(TABLE_3)]
@@ -85,7 +88,7 @@ def _least_effective(draws: LognormalMixture, chains: int) -> float:
 
 
 def speed(draws: int = 10_000) -> list[Figure]:
-    """Our time is the whole call's: fit, pilot, burn-in, marginal likelihood and diagnostics."""
+    """The sweeps are what bayesm does. The whole call adds a fit, a pilot, moves and checks."""
     truth = TABLE_3[1]
     income = truth.draw(np.random.default_rng(0), ROWS)
     s0 = np.log1p(income.var() / income.mean() ** 2)
@@ -94,18 +97,27 @@ def speed(draws: int = 10_000) -> list[Figure]:
     kept = (np.array(peer[name])[draws // 10 :] for name in ("shares", "mu", "sigma"))
     # Its one chain counts as two halves, since the diagnostics compare chains.
     rate = _least_effective(relabel(LognormalMixture(*kept), truth)[0], 2) / peer["seconds"]
+    sample = as_sample(income)
+    plain = Sampler.tuned(
+        sample, elicit(sample, 3), None, Schedule(draws, metropolis_steps=0), Stream(0)
+    )
+    sweeps, chains = timed(lambda: np.array([plain.chain(sample, n) for n in range(CHAINS)]), 3)
+    whole = timed(lambda: sample_posterior(income, 3, draws, seed=0), 3)
     figures = []
-    for name, steps in (("default sampler", None), ("Gibbs sweep alone", 0)):
-        seconds, found = timed(
-            lambda steps=steps: sample_posterior(income, 3, draws, metropolis_steps=steps, seed=0),
-            repeats=3,
-        )
+    for name, target, (seconds, found) in (
+        (
+            "Gibbs sweeps alone",
+            "4x at least; 15x aimed at",
+            (sweeps, plain.posterior(sample, chains)),
+        ),
+        ("all of sample_posterior", "4x at least", whole),
+    ):
         ratio, own = peer["seconds"] / seconds, _least_effective(found.draws, found.chains)
         figures += [
             Figure(
                 f"{draws:,} draws, n = {ROWS:,}, K = 3, {name}, against bayesm's rnmixGibbs",
                 f"{seconds:.2f} s against {peer['seconds']:.1f} s ({ratio:.1f}x)",
-                "4x at least; 15x aimed at",
+                target,
                 ratio >= 4,
             ),
             Figure(

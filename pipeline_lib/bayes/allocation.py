@@ -85,6 +85,26 @@ def _row_chances(theta: Floats, x: Floats, running: Floats, log_density: Floats)
         log_density[i] += log(total[i])
 
 
+@kernel
+def _row_densities(theta: Floats, x: Floats, total: Floats, log_density: Floats) -> None:
+    """The log densities alone, which take one exponential fewer. ``total`` is scratch space."""
+    for k in range(theta.shape[1]):
+        constant = theta[0, k] - 0.5 * theta[2, k] - _LOG_ROOT_TWO_PI
+        mu, curvature = theta[1, k], -0.5 * exp(-theta[2, k])
+        if k == 0:
+            for i in range(x.size):
+                log_density[i] = constant + curvature * (x[i] - mu) * (x[i] - mu)
+                total[i] = 1.0
+            continue
+        for i in range(x.size):
+            term, top = constant + curvature * (x[i] - mu) * (x[i] - mu), log_density[i]
+            ratio, so_far = exp(-abs(term - top)), total[i]
+            total[i] = so_far * ratio + 1.0 if term > top else so_far + ratio
+            log_density[i] = term if term > top else top
+    for i in range(x.size):
+        log_density[i] += log(total[i])
+
+
 @reduction
 def _sums_between(
     x: Floats, picks: Floats, low: Floats, high: Floats
@@ -101,11 +121,10 @@ def _sums_between(
 @kernel
 def loglik(theta: Floats, rows: Rows) -> float:
     """The weighted log-likelihood of the log incomes."""
-    width = min(_BLOCK, rows.x.size)
-    running, scratch = np.empty((theta.shape[1] + 1, width)), np.empty(max(width, theta.shape[1]))
-    value = 0.0
+    work = np.empty((2, max(min(_BLOCK, rows.x.size), theta.shape[1])))
+    value, total, scratch = 0.0, work[0], work[1]
     for start in range(0, rows.x.size, _BLOCK):
-        _row_chances(theta, rows.x[start : start + _BLOCK], running, scratch)
+        _row_densities(theta, rows.x[start : start + _BLOCK], total, scratch)
         value += dot(rows.weights[start : start + _BLOCK], scratch)
     for line in range(len(rows.intervals)):
         low, high = rows.intervals[line, 0], rows.intervals[line, 1]
@@ -129,7 +148,10 @@ def scan(
     value = counted = 0.0
     for start in range(0, rows.x.size, _BLOCK):
         x, counts = rows.x[start : start + _BLOCK], rows.counts[start : start + _BLOCK]
-        _row_chances(theta, x, running, scratch)
+        if allocate:
+            _row_chances(theta, x, running, scratch)
+        else:
+            _row_densities(theta, x, total, scratch)
         value += dot(rows.weights[start : start + _BLOCK], scratch)
         counted += dot(counts, scratch)
         size = x.size

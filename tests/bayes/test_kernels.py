@@ -43,8 +43,9 @@ def test_the_likelihood_is_scipys(survey):
     theta = model.theta(MIXTURE)
     value = exact.weighted_loglik(sample, MIXTURE.shares, MIXTURE.mu, MIXTURE.sigma)
     assert loglik(theta, model.rows) + model.jacobian == pytest.approx(value, rel=1e-12)
-    scanned = scan(theta, model.rows, True, np.random.default_rng(0))[0]
-    assert scanned + model.jacobian == pytest.approx(value, rel=1e-12)
+    for allocate in (True, False):
+        scanned = scan(theta, model.rows, allocate, np.random.default_rng(0))[0]
+        assert scanned + model.jacobian == pytest.approx(value, rel=1e-12)
     assert loglik(theta, model.outline) + model.jacobian == pytest.approx(value, abs=0.2)
 
 

@@ -150,7 +150,7 @@ def _choice(results: Results, country: Scope) -> TableBlock:
     ]
     names = ["Log marginal likelihood", "Probability", "BIC", "R-hat", "ESS", "Switched"]
     note = (
-        "* Selected: the highest marginal likelihood. Its Monte Carlo error is in parentheses; above "
+        "* Selected: the highest marginal likelihood. Monte Carlo errors in parentheses; above "
         "0.25, the estimate may be far off. The probability takes the sizes tried as equally "
         "likely beforehand. A lower BIC is better. R-hat and the effective sample size (ESS) are "
         "the worst parameter's. Switched draws are those whose labels had to be put back."
@@ -243,9 +243,7 @@ def _country(results: Results, country: Scope) -> Iterator[Block]:
     index, level = _leading_index(results), results.options("bayes").confidence
     if len(rows := results.rows(INEQUALITY, country, group=ALL, source=SOURCE, index=index)) > 1:
         title = f"The posterior {wording.index(index)} over the years"
-        note = (
-            f"Means, or medians where those are unstable, and {100 * level:g}% credible intervals."
-        )
+        note = f"Means (if unstable, medians) and {100 * level:g}% credible intervals."
         yield FigureBlock(title, "bayes_trend", draw_trend, (rows, index), country, note, (7, 2.6))
     yield _changes(results, country)
     yield from _decompositions(results, country)
