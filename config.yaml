@@ -29,7 +29,7 @@ analyses:                                 # an analysis runs if it is named
   mixture: {cleaning: smooth, families: [lognormal, gamma], components: [1, 2, 3, 4, 5]}
   homogeneity: {cleaning: smooth, replications: 99}
   explanatory: {cleaning: smooth, components: [1, 2, 3, 4, 5]}
-  bayes: {cleaning: smooth, components: [2, 3, 4], draws: 10000}
+  bayes: {cleaning: smooth, components: [2, 3, 4], draws: 4000}
   modes: {cleaning: relative, max_modes: 6, replications: 500}
   panel:                                  # runs on the datasets that have an id
     cleaning: smooth

@@ -17,18 +17,11 @@ from pipeline_lib.mixtures.distribution import LognormalMixture
 from pipeline_lib.mixtures.uncertainty import matching
 from pipeline_lib.sampling.sample import as_sample
 from pipeline_lib.sampling.streams import Stream
+from pipeline_lib.starter.published import LUBRANO_NDOYE
 
 ROWS = 6000
 # Shares, μ and σ² of 1979, 1988, 1992 and 1996.
-TABLE_3 = [
-    LognormalMixture(np.divide(shares, sum(shares)), np.array(mu), np.sqrt(variance))
-    for shares, mu, variance in (
-        ([0.222, 0.756, 0.022], [3.83, 4.46, 4.12], [0.030, 0.15, 1.07]),
-        ([0.219, 0.737, 0.044], [3.94, 4.63, 4.50], [0.038, 0.21, 1.20]),
-        ([0.264, 0.676, 0.059], [3.99, 4.74, 4.44], [0.058, 0.20, 1.26]),
-        ([0.249, 0.734, 0.017], [4.12, 4.72, 4.37], [0.070, 0.22, 2.21]),
-    )
-]
+TABLE_3 = list(LUBRANO_NDOYE.values())
 
 # The same prior, except that bayesm has one centre for all components.
 _BAYESM = """

@@ -20,7 +20,13 @@ from pipeline_lib.analyses.base.options import (
 )
 from pipeline_lib.analyses.base.part import Part
 from pipeline_lib.analyses.base.splits import add_splits, split_size, split_values
-from pipeline_lib.analyses.base.tables import DECOMPOSITION, INEQUALITY, Output, Table
+from pipeline_lib.analyses.base.tables import (
+    DECOMPOSITION,
+    INEQUALITY,
+    Output,
+    Table,
+    expected_rows,
+)
 from pipeline_lib.bayes import posterior as sampling
 from pipeline_lib.bayes.diagnostics import Diagnostics, diagnose
 from pipeline_lib.bayes.evidence import DOUBTFUL_ERROR
@@ -63,7 +69,8 @@ COMPONENTS = Table(
     "and `sd` of its incomes, for the selected size. Where `stable` is false, a few extreme draws "
     "rule the posterior mean and sd: use the median and the interval.",
     "components component parameter",
-    f"{_SUMMARY} converged",
+    f"{_SUMMARY} converged rows",
+    count="rows",
 )
 INDICES = Table(
     "bayes_indices",
@@ -262,6 +269,7 @@ def _add_components(posterior: Posterior, confidence: float, out: Output) -> Non
         components=size,
         component=np.repeat(numbers, len(values)),
         parameter=list(values) * size,
+        rows=np.repeat(expected_rows(draws.shares.mean(axis=0) * posterior.rows), len(values)),
         converged=posterior.converged,
         **_columns(summarise(stacked, confidence)),
     )

@@ -10,7 +10,7 @@ from pipeline_lib.analyses.base.curves import SAMPLE_DENSITY, add_histogram, inc
 from pipeline_lib.analyses.base.job import Job
 from pipeline_lib.analyses.base.options import CellOptions, Components, Confidence
 from pipeline_lib.analyses.base.part import Part
-from pipeline_lib.analyses.base.tables import Output, Table
+from pipeline_lib.analyses.base.tables import Output, Table, expected_rows
 from pipeline_lib.errors import NotApplicableError
 from pipeline_lib.mixtures.explanatory.fit import (
     ExplanatoryFit,
@@ -47,7 +47,8 @@ COMPONENTS = Table(
     "A component's average `share`, its `mu` and `sigma` on the model's scale, and the "
     "`threshold` between it and the next, for covariates centred on their weighted means.",
     "components component parameter",
-    "estimate se selected",
+    "estimate se rows selected",
+    count="rows",
 )
 DENSITY = Table(
     "explanatory_density",
@@ -81,9 +82,7 @@ def applies(dataset: Dataset) -> bool:
 
 def _add_fit(fit: ExplanatoryFit, selected: bool, confidence: float, out: Output) -> None:
     which = {"components": fit.components, "selected": selected}
-    facts = {name: getattr(fit, name) for name in FITS.values.split() if hasattr(fit, name)}
-    facts["gradient_norm"] = float(f"{fit.gradient_norm:.0e}")  # its digits are rounding noise
-    out.add(FITS, gini=fit.marginal.gini(), **which, **facts)
+    out.add_fit(FITS, fit, gini=fit.marginal.gini(), **which)
     for name, estimate, se in (
         ("share", fit.shares, fit.share_se),
         ("mu", fit.mu, fit.mu_se),
@@ -91,7 +90,16 @@ def _add_fit(fit: ExplanatoryFit, selected: bool, confidence: float, out: Output
         ("threshold", fit.thresholds, fit.threshold_se),
     ):
         numbers = np.arange(1, estimate.size + 1)
-        out.add(COMPONENTS, component=numbers, parameter=name, estimate=estimate, se=se, **which)
+        rows = expected_rows(fit.shares * fit.rows)[: estimate.size]
+        out.add(
+            COMPONENTS,
+            component=numbers,
+            parameter=name,
+            rows=rows,
+            estimate=estimate,
+            se=se,
+            **which,
+        )
     if fit.components > 1:
         margin = fit.coefficient_se * stdtrit(fit.degrees_of_freedom, 0.5 + confidence / 2)
         out.add(

@@ -55,7 +55,7 @@ CHANGES = Table(
     "from_year index",
     "estimate se lower upper p_value",
 )
-_SPREAD = Table("_spread", "", "index", "estimate se freedom linked replicates", folder=None)
+_SPREAD = Table("_spread", "", "index", "estimate se freedom scale replicates", folder=None)
 TABLES = (INEQUALITY, DECOMPOSITION, LORENZ, DIFFERENCES, CHANGES, _SPREAD)
 
 _ALL_PAIRS_UP_TO = 8
@@ -214,15 +214,14 @@ def _summarise(
         own.exclude(estimates.sample.positive()[1], "income not positive (GE and Atkinson only)")
         lorenz = take(LORENZ_LEVELS.size, estimates.sample)
         own.add(LORENZ, population_share=LORENZ_LEVELS, **lorenz.columns())
-        paired = linked and estimates.sample.design.factors is None
         own.add(
             _SPREAD,
             index=options.indices,
             estimate=estimates.values,
             se=estimates.precision().se,
             freedom=estimates.sample.design.degrees_of_freedom,
-            linked=paired,
-            replicates=list(estimates.replicates[: None if paired else 0].T),
+            scale=estimates.sample.design.factor_scale,
+            replicates=list(estimates.replicates[: None if linked else 0].T),
         )
         out.extend(own)
     _add_differences(parts, found, options.indices, out)
@@ -307,11 +306,12 @@ def combine(tables: dict[str, pd.DataFrame], options: Options) -> dict[str, pd.D
     both = pd.DataFrame(pairs, columns=[*keys[:2], "from_year", "year"]).merge(spread)
     both = both.merge(earlier, on=[*keys, "from_year"], suffixes=("", "_before"))
     se = np.hypot(both["se"], both["se_before"]).to_numpy(copy=True)
-    for row in np.flatnonzero(both["linked"] & np.isfinite(se)):
-        gaps = both["replicates"].iloc[row] - both["replicates_before"].iloc[row]
-        se[row] = pd.Series(gaps).std()
     change = both["estimate"] - both["estimate_before"]
     freedom = np.minimum(both["freedom"], both["freedom_before"])
+    for row, pair in enumerate(both.itertuples()):
+        if 0 < len(pair.replicates) == len(pair.replicates_before) and np.isfinite(se[row]):
+            gaps = (pair.replicates - pair.replicates_before)[:, np.newaxis]
+            se[row] = precision(change[row], gaps, 1, options.confidence, pair.scale).se[0]
     margin = se * stdtrit(freedom, 0.5 + options.confidence / 2)
     both = both.assign(estimate=change, se=se, lower=change - margin, upper=change + margin)
     return {CHANGES.name: both.assign(p_value=_p_value(change, se, freedom))[CHANGES.columns]}

@@ -21,7 +21,14 @@ from pipeline_lib.analyses.base.options import (
 )
 from pipeline_lib.analyses.base.part import Part, group_name
 from pipeline_lib.analyses.base.splits import add_splits, split_values
-from pipeline_lib.analyses.base.tables import DECOMPOSITION, INEQUALITY, REDRAWS, Output, Table
+from pipeline_lib.analyses.base.tables import (
+    DECOMPOSITION,
+    INEQUALITY,
+    REDRAWS,
+    Output,
+    Table,
+    expected_rows,
+)
 from pipeline_lib.inequality.empirical import Empirical, Ranked
 from pipeline_lib.inequality.indices import parse_indices
 from pipeline_lib.mixtures import uncertainty
@@ -47,7 +54,8 @@ COMPONENTS = Table(
     "A component's `share`, `mu` and `sigma` or `shape` and `scale`, and the `mean` and `sd` of "
     "its incomes. `se` and the interval are the bootstrap's, for the selected fit.",
     "family components component parameter",
-    "estimate se_information se lower upper selected",
+    "estimate se_information se lower upper rows selected",
+    count="rows",
 )
 COMPOSITION = Table(
     "mixture_composition",
@@ -158,15 +166,14 @@ def _add_fit(part: Part, fit: MixtureFit, selected: bool, spread: Floats, out: O
     """``spread`` holds the bootstrap's se and limits of the parameters."""
     mixture = fit.mixture
     which = {"family": mixture.family, "components": fit.components, "selected": selected}
-    facts = {name: getattr(fit, name) for name in FITS.values.split() if hasattr(fit, name)}
-    facts["gradient_norm"] = float(f"{fit.gradient_norm:.0e}")  # its digits are rounding noise
-    out.add(FITS, smallest_share=fit.shares.min(), **which, **facts)
+    out.add_fit(FITS, fit, smallest_share=fit.shares.min(), **which)
     names = list(mixture.parameters())
     out.add(
         COMPONENTS,
         component=np.repeat(np.arange(1, fit.components + 1), len(names)),
         parameter=names * fit.components,
         estimate=_parameters(mixture),
+        rows=np.repeat(expected_rows(fit.shares * fit.rows), len(names)),
         se_information=uncertainty.information_se(
             part.sample().positive()[0], mixture, _parameters
         ),

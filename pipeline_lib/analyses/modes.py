@@ -9,8 +9,8 @@ from pipeline_lib.analyses.base.curves import income_grid
 from pipeline_lib.analyses.base.job import Job
 from pipeline_lib.analyses.base.options import CellOptions, Cleaning, Groups
 from pipeline_lib.analyses.base.part import Part
-from pipeline_lib.analyses.base.tables import REDRAWS, Output, Table
-from pipeline_lib.errors import NotApplicableError
+from pipeline_lib.analyses.base.tables import REDRAWS, Output, Table, expected_rows
+from pipeline_lib.errors import EstimationError, NotApplicableError
 from pipeline_lib.modes import silverman, unimodality
 from pipeline_lib.modes.density import KernelDensity
 from pipeline_lib.numerics.arrays import Floats
@@ -29,7 +29,8 @@ LOCATIONS = Table(
     "mode_locations",
     "Each mode of the selected critical density, and the mass between the troughs beside it.",
     "mode",
-    "location height mass",
+    "location height mass rows",
+    count="rows",
 )
 UNIMODALITY = Table(
     "unimodality",
@@ -105,6 +106,8 @@ def _statistic(part: Part, options: Options, found: _Bandwidths, stream: Stream)
 
 def _chosen(p_values: Floats, level: float) -> int:
     """The first number of modes that is not rejected; one more than were tested if all are."""
+    if np.isnan(p_values).any():
+        raise EstimationError("Every replication of the mode test was empty; check `cluster`.")
     return int(np.argmax(np.append(p_values, 1) >= level)) + 1
 
 
@@ -155,9 +158,11 @@ def _summarise(part: Part, options: Options, found: _Bandwidths, replicates: Flo
         out.note("warning", f"Every number of modes up to {shown} is rejected; look for heaping.")
     else:
         for number, mode in enumerate(silverman.peaks(density, found.adaptive[shown], shown), 1):
-            out.add(LOCATIONS, mode=number, **asdict(mode))
+            rows = expected_rows(mode.mass * len(sample))
+            out.add(LOCATIONS, mode=number, rows=int(rows), **asdict(mode))
     if (zeros := sample.weights @ (sample.income == 0) / len(sample)) >= 0.005 and chosen > 1:
-        out.note("info", f"{zeros:.0%} of incomes are zero, which can be a mode of its own.")
+        text = "of incomes are zero, or were rounded to it, which can be a mode of its own."
+        out.note("info", f"{zeros:.0%} {text}")
     _add_densities(part, density, found.adaptive[shown], out)
     if options.second_opinions:
         _second_opinions(sample, found.fixed, replicates[:, -1], out)

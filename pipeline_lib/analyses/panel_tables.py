@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pipeline_lib.analyses.base.tables import ALL, Output, Table
-from pipeline_lib.numerics.arrays import Floats, Ints
+from pipeline_lib.analyses.base.tables import ALL, Output, Table, expected_rows
+from pipeline_lib.numerics.arrays import Floats
 from pipeline_lib.panel import membership
 from pipeline_lib.panel.fit import PanelFit
 from pipeline_lib.panel.sample import Panel
@@ -89,18 +89,13 @@ _RANGES = {
 }
 
 
-def _whole(members: Floats) -> Ints:
-    """Never 0, which the disclosure rules would let pass."""
-    return np.maximum(np.floor(members + 1e-6), 1).astype(np.int64)
-
-
 def add_fit(out: Output, panel: Panel, fit: PanelFit, selected: bool) -> None:
-    out.add(
+    out.add_fit(
         FITS,
+        fit,
         selected=selected,
         smallest_share=fit.shares.min(),
         certain_share=membership.certain_share(fit.membership, panel.weights),
-        **{name: getattr(fit, name) for name in FITS.columns if hasattr(fit, name)},
     )
 
 
@@ -133,7 +128,7 @@ def add_components(
         upper=np.minimum(found.upper, high),
         replications=len(draws),
         failed=found.failed,
-        units=_whole(members[component, category]),
+        units=expected_rows(members[component, category]),
     )
 
 
@@ -161,7 +156,7 @@ def add_paths(out: Output, panel: Panel, years: list[int], fit: PanelFit) -> Non
 
 
 def add_state_curves(out: Output, fit: PanelFit) -> None:
-    for component, units in enumerate(_whole(fit.members.sum(axis=1))):
+    for component, units in enumerate(expected_rows(fit.members.sum(axis=1))):
         income, probability = fit.mixture.state_curve(component)
         out.add(
             STATE_CURVES,

@@ -153,8 +153,11 @@ class _Search:
         self.values, places = lattice.distinct(income)
         self.counts = np.bincount(places).astype(float)
         self.median = float(np.median(income))
-        self.finest = _FINEST * self.median
-        self.unit = lattice.resolution(self.values, self.finest)
+        self.unit = lattice.resolution(self.values, _FINEST * self.median)
+        for coin in (0.01, 1.0):  # cents and whole units are no rounding, even of small amounts
+            if self.unit < coin <= 0.01 * self.median and Base(coin).divides(self.values).all():
+                self.unit = coin
+        self.finest = max(_FINEST * self.median, 2 * self.unit)
         self.smooth = _Smooth(self.values, self.counts)
         half = np.maximum(self.unit / 2, TOLERANCE * self.values)
         self.plain = self.smooth.below(self.values + half) - self.smooth.below(self.values - half)

@@ -42,11 +42,11 @@ def kept(income: Floats, keep: str) -> Mask:
 def _trim(income: Floats, weights: Floats, censored: Mask, trim: Trim) -> Cuts:
     """Rows beyond the weighted quantiles go; rows tied at a quantile stay.
 
-    A top-coded row is only known to lie above its code, so the upper cut is never above that.
+    Top-coded rows have no order among themselves, so the upper cut takes all at the highest code.
     """
     low, high = weighted.quantiles(income, weights, [trim.bottom, 1 - trim.top])
     if censored.any():
-        high = min(high, np.nextafter(income[censored].min(), 0))
+        high = min(high, np.nextafter(income[censored].max(), 0))
     return Cuts(float(low) if trim.bottom else -np.inf, float(high) if trim.top else np.inf)
 
 

@@ -75,7 +75,7 @@ def most_components(sample: Sample) -> int:
     """How many components the rows can support; with brackets, what their number identifies."""
     most = len(sample) // ROWS_PER_COMPONENT
     if sample.censored.all():
-        most = min(most, np.unique(sample.lower).size // 3)
+        most = min(most, (sample.brackets or np.unique(sample.lower).size) // 3)
     return most
 
 

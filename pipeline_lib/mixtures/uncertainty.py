@@ -62,6 +62,8 @@ def bootstrap(sample: Sample, fitted: Mixture, summary: Summary, stream: Stream)
 
     def statistic(number: int) -> Floats:
         weights = sample.weights * sample.design.multipliers(stream, number)
+        if np.count_nonzero(weights) < theta.size:
+            raise EstimationError("The replication holds too few rows.")
         peak = problem.climb(theta, problem.data(weights), tolerance=1e-7)
         if not peak.converged:
             raise EstimationError("The replication did not converge.")

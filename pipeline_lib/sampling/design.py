@@ -122,11 +122,11 @@ class Design:
 
     @property
     def degrees_of_freedom(self) -> int:
-        """Units less strata, counting those that hold a row."""
+        """Units less strata, counting those that hold a row; 0 if one unit holds them all."""
         if self.factors is not None:
             return len(self.factors) - 1
         present = np.unique(self.unit)
-        return max(present.size - np.unique(self.unit_stratum[present]).size, 1)
+        return max(present.size - np.unique(self.unit_stratum[present]).size, int(present.size > 1))
 
     def draw_units(self, rng: np.random.Generator) -> Ints:
         """How often each unit is drawn: one draw fewer than its stratum has units (Rao-Wu)."""

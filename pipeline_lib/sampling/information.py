@@ -20,9 +20,11 @@ def covariance(hessian: Floats, free: Mask, sample: Sample, scores: Callable[[],
     """The inverse observed information or, under weights or a design, its sandwich form.
 
     ``scores()`` gives each row's unweighted gradient. Parameters that are not ``free`` count as
-    known. All is NaN where the information is singular.
+    known. All is NaN where the information is singular, or one cluster holds all rows.
     """
     result = np.zeros_like(hessian)
+    if not sample.design.degrees_of_freedom:
+        return result + np.nan
     try:
         inverse = cho_solve(cho_factor(-hessian[np.ix_(free, free)]), np.eye(free.sum()))
     except (LinAlgError, ValueError):

@@ -67,7 +67,9 @@ def precision(
         else:
             centred = np.where(valid, deviations - deviations.sum(axis=0) / count, 0.0)
             variance = (centred**2).sum(axis=0) / (count - 1)
-        se = np.where((count > 1) & np.isfinite(centre), np.sqrt(variance), np.nan)
+        # Replications of a single cluster only rescale it, which says nothing of its error.
+        known = (count > 1) & np.isfinite(centre) & (np.asarray(degrees_of_freedom) > 0)
+        se = np.where(known, np.sqrt(variance), np.nan)
         margin = se * stdtrit(degrees_of_freedom, 0.5 + confidence / 2)
         failed = np.where(np.isfinite(centre), len(replicates) - count, 0)
         return Precision(se, centre - margin, centre + margin, failed)

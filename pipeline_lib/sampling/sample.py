@@ -33,6 +33,8 @@ class Sample:
     """The top code that each row was subject to, or infinity."""
     window: tuple[float, float] = (0.0, np.inf)
     """Incomes outside it were trimmed away, so a likelihood is truncated to it."""
+    brackets: int = 0
+    """How many brackets the survey has, if known; an equivalence scale multiplies their bounds."""
 
     def __len__(self) -> int:
         return self.income.size
@@ -80,11 +82,16 @@ class Sample:
         return self.only(self.income > 0)
 
     def require(self, rows: int, purpose: str) -> None:
-        """Raise unless there are this many rows and their incomes vary."""
+        """Raise unless there are this many rows, and a model can be fitted to them."""
         if len(self) < rows:
             raise NotApplicableError(f"{purpose} needs {rows} usable rows; there are {len(self)}.")
         if np.ptp(self.income) <= 1e-12 * np.abs(self.income).max():
             raise EstimationError(f"{purpose} needs incomes that differ; all are the same.")
+        if self.window[1] < np.inf and np.isinf(self.upper).any():
+            raise NotApplicableError(
+                f"{purpose} cannot take a trimmed sample that still holds top-coded rows, which "
+                "may lie on either side of the cut. Use a recipe without `trim`."
+            )
 
 
 def as_floats(values: ArrayLike, name: str, dimensions: int = 1) -> Floats:

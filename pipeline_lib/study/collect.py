@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from pipeline_lib.analyses import cleaning, registry
+from pipeline_lib.analyses import cleaning_account, registry
 from pipeline_lib.analyses.base.tables import (
     ALL,
     NOTES,
@@ -66,7 +66,7 @@ def collect(plan: Plan) -> None:
     config, output = plan.study.config, plan.study.output
     specs = registry.tables(tuple(config.chosen))
     tables = _gather(plan, specs)
-    tables |= cleaning.combine(tables)
+    tables |= cleaning_account.combine(tables)
     for name, options in config.chosen.items():
         if combine := getattr(registry.analysis(name), "combine", None):
             tables |= combine(tables, options)

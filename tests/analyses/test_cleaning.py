@@ -75,3 +75,31 @@ def test_a_recipe_that_cannot_work_fails_its_cell_alone(write_study, run_in_proc
     failed = tables["notes"].query("level == 'failed'")
     assert failed["year"].tolist() == [2000]
     assert "divided by their mean" in failed["message"].iloc[0]
+
+
+def test_an_equivalence_scale_does_not_move_the_trim_to_the_lowest_top_code(
+    write_study, run_in_process
+):
+    rng = np.random.default_rng(3)
+    frame = pd.DataFrame({"income": rng.lognormal(10, 0.6, 4000), "size": rng.integers(1, 9, 4000)})
+    dataset = {"equivalence": {"column": "size"}, "top_code": 68_000}
+    analyses = {
+        "modes": {"replications": 5},
+        "mixture": {"cleaning": "relative", "families": "gamma"},
+    }
+    tables = run_in_process(write_study(frame, analyses, dataset))
+    trimmed = tables["cleaning"].set_index("step").loc["trim top", "weight_share"]
+    assert trimmed == pytest.approx(0.01, abs=0.001)
+    assert len(tables["modes"]) == 6
+    assert (
+        "Use a recipe without `trim`"
+        in tables["notes"].query("level == 'skipped'")["message"].item()
+    )
+
+
+def test_midpoints_of_brackets_draw_a_warning(write_study, run_in_process):
+    frame = pd.DataFrame(
+        {"income": np.random.default_rng(0).gamma(4, 8000, 1000) // 5000 * 5000 + 2500}
+    )
+    tables = run_in_process(write_study(frame, {"inequality": {"cleaning": "smooth", **MEANS}}))
+    assert tables["notes"]["message"].str.contains("declare them with `brackets`").any()

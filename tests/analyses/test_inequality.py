@@ -138,3 +138,28 @@ def test_the_lis_samples_match_the_reference(survey_files, reference, write_stud
         assert found.estimate == pytest.approx(
             reference["lis"][found.country][found.year], abs=1e-6
         )
+
+
+def test_a_group_within_one_cluster_gets_no_standard_error(write_study, run_in_process):
+    frame = people(1000).assign(cluster=np.arange(1000) // 50)
+    frame["area"] = frame["cluster"].clip(upper=2)
+    mixture = {"groups": True, "components": 1, "families": "gamma", "indices": "gini"}
+    analyses = {"inequality": {"indices": "gini"}, "mixture": mixture}
+    tables = run_in_process(write_study(frame, analyses, {"groups": {"area": "area"}}))
+    found = tables["inequality"]
+    assert found["se"].isna().tolist() == found["group"].isin(["area=0", "area=1"]).tolist()
+    assert (found.query("group == 'area=0'")["failed"] > 40).tolist() == [True, True]
+    assert tables["inequality_differences"]["p_value"].isna().all()
+    assert tables["notes"]["message"].str.contains("one cluster").sum() == 4
+
+
+def test_a_panels_replicate_weights_are_paired(write_study, run_in_process):
+    early = people(40).assign(id=np.arange(40), year=2000, weight=1.0)
+    early = early.join(pd.DataFrame((1 - np.eye(40)) * 40 / 39).add_prefix("rep"))
+    growth = pd.Series(np.random.default_rng(1).normal(1, 3, 40))
+    frame = pd.concat([early, early.assign(income=early["income"] + growth, year=2001)])
+    dataset = {"replicate_weights": {"columns": "rep*", "method": "jackknife"}}
+    changes = run_in_process(write_study(frame, {"inequality": LOGS}, dataset))[
+        "inequality_changes"
+    ]
+    assert row(changes, index="mean")["se"] == pytest.approx(growth.sem())

@@ -96,3 +96,16 @@ def test_a_model_whose_gini_is_off_the_samples_draws_a_warning(write_study, run_
     analyses = {"mixture": {"components": 1, "replications": 0}}
     notes = run_in_process(write_study(frame, analyses))["notes"]["message"]
     assert notes.str.contains("lognormal mixture implies a Gini of 0.6").tolist() == [True]
+
+
+def test_an_equivalence_scale_does_not_multiply_the_brackets(write_study, run_in_process):
+    frame = pd.DataFrame(
+        {"income": np.searchsorted([1e4, 2e4, 4e4, 6e4], households(600)["income"])}
+    )
+    brackets = dict(enumerate([[0, 1e4], [1e4, 2e4], [2e4, 4e4], [4e4, 6e4], [6e4, None]]))
+    dataset = {"brackets": brackets, "equivalence": {"column": "size"}}
+    tables = run_in_process(
+        write_study(frame.assign(size=frame.index % 6 + 1), {"mixture": OPTIONS}, dataset)
+    )
+    assert tables["mixture_fits"]["components"].tolist() == [1]
+    assert tables["notes"]["message"].str.contains("does not depend on the scale").any()

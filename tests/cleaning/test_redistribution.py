@@ -154,6 +154,12 @@ def test_degenerate_samples_come_back_whole(income):
     np.testing.assert_array_equal(redistribute(income, seed=0), income)
 
 
+@pytest.mark.parametrize(("scale", "decimals"), [(100, 0), (4000, 2)])
+def test_whole_units_and_cents_are_no_heaping_even_of_small_amounts(scale, decimals):
+    income = (simulate(5000)[0] / scale).round(decimals)
+    np.testing.assert_array_equal(redistribute(income, seed=0), income)
+
+
 def test_an_unknown_method_is_named():
     with pytest.raises(InputError, match="uniform"):
         redistribute([1, 2], "unifrom")

@@ -72,13 +72,21 @@ class Job:
         for row in load_tables(Path(whole.clean_file), [SIZES])[SIZES].to_pylist():
             part = replace(whole, grouping=row["grouping"], level=row["level"])
             wanted = options.groups is True or part.grouping in [None, *(options.groups or [])]
+            if not wanted:
+                continue
             least = max(self.least_rows, options.min_rows if part.grouping else 2)
-            if wanted and row["rows"] >= least:
+            own = Output(self.analysis, part.group)
+            if row["rows"] < least:
+                own.note("skipped", f"Fewer than {least} usable rows.")
+            elif row["positive"] < self.least_rows:
+                own.note("skipped", f"Fewer than {self.least_rows} positive incomes.")
+            else:
                 parts.append(part)
-            elif wanted:
-                skip = Output(self.analysis, part.group)
-                skip.note("skipped", f"Fewer than {least} usable rows.")
-                out.extend(skip)
+                if row["units"] < 2:
+                    own.note(
+                        "warning", "All rows lie in one cluster, so nothing shows their error."
+                    )
+            out.extend(own)
         return parts
 
     def over_groups(self, options: CellOptions, analyse: Callable[[Part, Output], None]) -> Output:

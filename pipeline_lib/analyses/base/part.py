@@ -110,6 +110,9 @@ def _load(part: Part) -> tuple[Sample, Ints]:
         design=cell.design(),
         lower=lower / divisor,
         upper=upper / divisor,
+        brackets=len(cell.rows[["lower", "upper"]].dropna().drop_duplicates())
+        if "lower" in cell.rows
+        else 0,
         ceiling=(np.inf if cell.top_code is None else cell.top_code) / divisor,
         window=(
             max(version["low"], 0.0) / version["divisor"],

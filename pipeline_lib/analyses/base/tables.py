@@ -12,8 +12,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import ArrayLike
 
 from pipeline_lib import storage
+from pipeline_lib.numerics.arrays import Ints
 from pipeline_lib.sampling.sample import Exclusion
 
 ALL = "all"
@@ -86,6 +88,11 @@ REDRAWS = Table(
 )
 
 
+def expected_rows(members: ArrayLike) -> Ints:
+    """For a ``count`` column. Never 0, which the disclosure rules would let pass."""
+    return np.maximum(np.floor(np.add(members, 1e-6)), 1).astype(np.int64)
+
+
 class Output:
     """Rows of tables, by table name, from one analysis or one cleaning of a cell."""
 
@@ -110,6 +117,13 @@ class Output:
         ]
         if rows:
             self._blocks[table.name].append(pa.table(arrays, names=names))
+
+    def add_fit(self, table: Table, fit: object, **columns: Any) -> None:
+        """Add a row whose other columns are the attributes of ``fit`` with the same names."""
+        own = {name: getattr(fit, name) for name in table.columns if hasattr(fit, name)}
+        if "gradient_norm" in own:  # its digits are rounding noise
+            own["gradient_norm"] = float(f"{own['gradient_norm']:.0e}")
+        self.add(table, **(own | columns))
 
     def note(self, level: Level, message: str) -> None:
         """``skipped`` and ``failed`` say why a result is missing; ``failed`` fails the run."""

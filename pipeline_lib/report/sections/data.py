@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from pipeline_lib.analyses.base.tables import ALL, EXCLUSIONS
-from pipeline_lib.analyses.cleaning import BASES, BOXES, CELLS, CLEANING, HISTOGRAMS, SPIKES
+from pipeline_lib.analyses.cleaning_account import BASES, BOXES, CELLS, CLEANING, HISTOGRAMS, SPIKES
 from pipeline_lib.report import style, wording
 from pipeline_lib.report.blocks import Block, FigureBlock, Finding, Scope, TableBlock
 from pipeline_lib.report.results import Results
@@ -74,7 +74,7 @@ def _country(results: Results, country: Scope) -> Iterator[Block]:
     table = wording.columns(results.rows(CELLS, country, group=ALL), {"year": "Year"}, columns, 0)
     note = "Effective rows are Kish's: what unequal weights leave of the sample size."
     yield TableBlock("Usable rows", table, country, note, "samples")
-    bases = _first_recipe(results.rows(BASES, country), results)
+    bases = _first_recipe(results.rows(BASES, country).dropna(subset="rows"), results)
     bases = bases.assign(base=[float(f"{base:.5g}") for base in bases["base"]])
     commonest = bases.groupby("base")["share"].sum().astype(float).nlargest(_MOST_BASES).index
     bases = bases[bases["base"].isin(commonest)]
@@ -88,7 +88,7 @@ def _country(results: Results, country: Scope) -> Iterator[Block]:
         country,
         f"The commonest bases, {_MOST_BASES} at most, in the unit of the reported incomes.",
     )
-    spikes = _first_recipe(results.rows(SPIKES, country), results)
+    spikes = _first_recipe(results.rows(SPIKES, country).dropna(), results)
     spikes = spikes.assign(value=[f"{value:,.7g}" for value in spikes["value"]])
     down = {"year": "Year", "value": "Reported value", "action": "Action"}
     yield TableBlock(
@@ -99,7 +99,7 @@ def _country(results: Results, country: Scope) -> Iterator[Block]:
         "spikes: spread in the recipe.",
         labels=3,
     )
-    if len(boxes := _first_recipe(results.rows(BOXES, country), results)):
+    if len(boxes := _first_recipe(results.rows(BOXES, country).dropna(), results)):
         yield FigureBlock(
             "Incomes before and after redistribution",
             "box_plots",

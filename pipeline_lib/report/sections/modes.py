@@ -154,7 +154,7 @@ def blocks(results: Results) -> Iterator[Block]:
     for cell in results.detailed:
         curves = results.rows(DENSITY, cell)
         if groups := min(curves["group"].nunique(), _MOST_PANELS):
-            arguments = curves, results.rows(LOCATIONS, cell), results.axis(cell, "modes")
+            arguments = curves, results.rows(LOCATIONS, cell).dropna(), results.axis(cell, "modes")
             size = style.grid_size(groups, 3 if groups <= 9 else 4, 1.7 if groups > 1 else 2.4)
             note = "The pilot has a fixed bandwidth; the critical density has the selected modes."
             yield FigureBlock(

@@ -1,0 +1,168 @@
+"""The tables that say what a cell holds and what a recipe did to it."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from pipeline_lib.analyses.base.part import group_name
+from pipeline_lib.analyses.base.tables import ALL, Output, Table
+from pipeline_lib.cleaning.recipe import Recipe
+from pipeline_lib.cleaning.redistribution import Redistribution
+from pipeline_lib.cleaning.steps import Step
+from pipeline_lib.numerics import weighted
+from pipeline_lib.numerics.arrays import Floats, Mask
+from pipeline_lib.survey.cell import GROUP, Cell
+
+CELLS = Table(
+    "cells",
+    "The usable rows of each cell and group, before any recipe.",
+    "",
+    "rows effective_rows zeros negatives top_coded bracketed",
+    count="rows zeros negatives top_coded bracketed",
+)
+CLEANING = Table(
+    "cleaning",
+    "What each step of reading and of a recipe dropped or moved. `weight_share` is that of those "
+    "rows, and `value` the cut-off or divisor.",
+    "recipe step",
+    "rows_before rows_dropped rows_moved rows_after weight_share value",
+    count="rows_before rows_dropped rows_moved rows_after",
+    revealing="value",
+)
+BASES = Table(
+    "rounding_bases",
+    "The rounding bases found, as reported, and the estimated share rounded to each: overall and "
+    "in the poorest, middle and richest third of the cell's `rows`.",
+    "recipe base",
+    "share share_low share_middle share_high rows",
+    count="rows",
+)
+SPIKES = Table(
+    "spikes",
+    "Reported values with more rows than rounding explains.",
+    "recipe spike",
+    "value rows expected_rows action",
+    count="rows",
+)
+HISTOGRAMS = Table(
+    "histograms",
+    "Weighted histograms of reported amounts, `before` and `after` redistribution.",
+    "recipe stage bin",
+    "left right density rows",
+    folder="curves",
+    count="rows",
+)
+BOXES = Table(
+    "box_plots",
+    "Weighted percentiles of reported amounts, `before` and `after` redistribution.",
+    "recipe stage",
+    "p5 p25 p50 p75 p95 rows",
+    folder="curves",
+    count="rows",
+)
+TABLES = (CELLS, CLEANING, BASES, SPIKES, HISTOGRAMS, BOXES)
+
+_BINS = 200
+_FEW_VALUES = 40
+
+
+def groups(cell: Cell) -> Iterator[tuple[str | None, str | None, Mask]]:
+    yield None, None, np.ones(len(cell.rows), bool)
+    for grouping, column in cell.columns(GROUP).items():
+        for level in column.cat.categories:
+            yield str(grouping), level, (column == level).to_numpy()
+
+
+def describe_cell(cell: Cell, out: Output) -> None:
+    income, weights = cell.rows["income"].to_numpy(), cell.rows["weight"].to_numpy()
+    for grouping, level, rows in groups(cell):
+        out.add(
+            CELLS,
+            group=ALL if grouping is None else group_name(grouping, str(level)),
+            rows=int(rows.sum()),
+            effective_rows=weighted.effective_size(weights[rows]) if rows.any() else 0.0,
+            zeros=int((income[rows] == 0).sum()),
+            negatives=int((income[rows] < 0).sum()),
+            top_coded=int((income[rows] >= (cell.top_code or np.inf)).sum()),
+            bracketed=int(np.isnan(income[rows]).sum()),
+        )
+    for warning in cell.warnings:
+        out.note("warning", warning)
+
+
+def describe_rounding(name: str, recipe: Recipe, fitted: Redistribution, out: Output) -> None:
+    steps = [base.step for base in fitted.heaps.bases]
+    shares = np.full((len(steps), 4), np.nan)
+    if fitted.model is not None:
+        shares = np.hstack([fitted.model.base_shares(np.linspace(0, 1, n)) for n in (2, 4)])
+        for number, spike in enumerate(fitted.model.spikes, 1):
+            action = "kept" if recipe.spikes == "keep" else "spread"
+            out.add(SPIKES, recipe=name, spike=number, action=action, **asdict(spike))
+    out.add(
+        BASES,
+        recipe=name,
+        base=steps,
+        **dict(zip(BASES.values.split(), [*shares.T, fitted.income.size], strict=True)),
+    )
+
+
+def describe_shape(name: str, before: Floats, after: Floats, weights: Floats, out: Output) -> None:
+    known = np.isfinite(before)
+    low, high = weighted.quantiles(before[known], weights[known], [0.01, 0.99])
+    # Round limits: exact ones would be some household's income.
+    unit = 10 ** np.floor(np.log10(max(high - low, 1e-300) / 4))
+    edges = np.linspace(min(np.floor(low / unit), 0), np.ceil(high / unit), _BINS + 1) * unit
+    edges -= (edges[1] - edges[0]) / 2  # so that round values fall inside bins, not between two
+    for stage, income in (("before", before[known]), ("after", after[known])):
+        mass = np.histogram(income, edges, weights=weights[known] / weights[known].sum())[0]
+        bins = {"left": edges[:-1], "right": edges[1:], "density": mass / np.diff(edges)}
+        rows = np.histogram(income, edges)[0]
+        out.add(HISTOGRAMS, recipe=name, stage=stage, bin=np.arange(_BINS), rows=rows, **bins)
+        levels = weighted.quantiles(income, weights[known], [0.05, 0.25, 0.5, 0.75, 0.95])
+        out.add(
+            BOXES,
+            recipe=name,
+            stage=stage,
+            **dict(zip(BOXES.values.split(), [*levels, income.size], strict=True)),
+        )
+
+
+def describe_steps(name: str, cell: Cell, steps: list[Step], out: Output) -> None:
+    rows = cell.rows_read
+    reading = [Step(drop.step, drop.rows, weight_share=drop.weight_share) for drop in cell.drops]
+    for step in [Step("read"), *reading, *steps]:
+        after = rows - step.rows_dropped
+        out.add(CLEANING, recipe=name, rows_before=rows, rows_after=after, **asdict(step))
+        rows = after
+
+
+def qualify(name: str, recipe: Recipe, cell: Cell, steps: list[Step], out: Output) -> None:
+    """Warn where the recipe cannot do what it says."""
+    income = cell.rows["income"]
+    for step in steps:
+        if step.step == "trim top" and step.weight_share > 1.5 * recipe.trim.top + 1 / len(income):
+            share = f"{step.weight_share:.1%} and not {100 * recipe.trim.top:g}%"
+            out.note("warning", f"The recipe '{name}' trims {share}: all the top-coded rows.")
+    if income.isna().any() and cell.rows["divisor"].nunique() > 1:
+        out.note(
+            "warning",
+            "Models of brackets under an equivalence scale assume that equivalised income does "
+            "not depend on the scale. With few brackets, that can bias them.",
+        )
+    common = income[income > 0].value_counts()
+    if (
+        recipe.heaping != "none"
+        and 10 * _FEW_VALUES < 0.99 * common.sum() < common.head(_FEW_VALUES).sum()
+    ):
+        out.note(
+            "warning",
+            f"Nearly all incomes take {_FEW_VALUES} values or fewer. If those stand for brackets, "
+            "declare them with `brackets`: redistribution takes them for rounded amounts.",
+        )
+
+
+def combine(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Each recipe describes the cell that it read; once is enough."""
+    return {CELLS.name: tables[CELLS.name].drop_duplicates(ignore_index=True)}
