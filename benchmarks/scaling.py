@@ -1,5 +1,6 @@
 """How a study's time grows with workers, cells and rows, and how far the design would go."""
 
+import json
 import tempfile
 import time
 from collections.abc import Callable
@@ -47,6 +48,10 @@ def _study(root: Path, cells: int, rows: int, analyses: dict[str, Any]) -> Path:
 
 def _run(config: Path, workers: int = 2) -> Run:
     return run_command("run", config, "--cores", workers, "--output", config.parent / f"{workers}")
+
+
+def _report_seconds(config: Path) -> float:
+    return json.loads((config.parent / "2/work/logs/report.log").read_text())["seconds"]
 
 
 class _Stopwatch:
@@ -113,7 +118,7 @@ def _estimate(sizes: list[float], jobs_a_cell: int, a_job: float, a_task: float)
         Figure("The driver's processor time for a Dask task", f"{1000 * a_task:.1f} ms"),
         Figure(
             f"Estimate, not measured: {COUNTRIES} countries by {YEARS} years of such cells on "
-            f"{WORKERS:,} workers",
+            f"{WORKERS:,} workers, without the report",
             f"about {max(computing, sum(serial)) / 60:.0f} min: "
             + ", ".join(f"{name} {seconds:.0f} s" for name, seconds in limits.items())
             + f". First to bind: {max(limits, key=limits.__getitem__)}; the driver keeps about "
@@ -124,7 +129,7 @@ def _estimate(sizes: list[float], jobs_a_cell: int, a_job: float, a_task: float)
 
 def measure(scale: float = 1.0) -> list[Figure]:
     """A ``scale`` below 1 shrinks the studies, to try the benchmark itself."""
-    cells, rows, replications = round(30 * scale), round(20_000 * scale), round(6000 * scale)
+    cells, rows, replications = round(30 * scale), round(30_000 * scale), round(9000 * scale)
     with tempfile.TemporaryDirectory() as folder:
         root = Path(folder)
         _task_sizes(_study(root, 1, 1000, USUAL))  # compiles the kernels
@@ -132,10 +137,12 @@ def measure(scale: float = 1.0) -> list[Figure]:
         a_task = _driver_seconds_a_task(root, round(250 * scale))
         bound = _study(root, 4, 20_000, {"inequality": {"replications": replications}})
         one, two = _run(bound, 1), _run(bound, 2)
-        few, many = (_run(_study(root, n, 200, TRIVIAL)) for n in (cells, 10 * cells))
+        trivial = [_study(root, n, 200, TRIVIAL) for n in (cells, 10 * cells)]
+        few, many = map(_run, trivial)
+        drawing = _report_seconds(trivial[1]) - _report_seconds(trivial[0])
         short, long = (_run(_study(root, 1, n, USUAL)) for n in (rows, 10 * rows))
     speed_up, count = one.seconds / two.seconds, 2 * 10 * cells + 2
-    further_job = (many.seconds - few.seconds) / (2 * 9 * cells)
+    further_job = (many.seconds - few.seconds - drawing) / (2 * 9 * cells)
     return [
         Figure(
             "Two workers against one, on a study bound by computing (whole command)",
