@@ -27,10 +27,10 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-def follow(page, folder):
+def follow(page, folder, names=None):
     """Do what the page says, in order. A YAML block that starts with a file's name is saved."""
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    names = {}
+    names = names or {}
     for language, code in blocks(page):
         if language == "sh":
             done = subprocess.run(
@@ -65,7 +65,9 @@ def test_the_tutorial(tmp_path, monkeypatch):
 
 def test_the_python_page_shows_every_export(tmp_path):
     page = ROOT / "docs" / "python.md"
-    assert follow(page, tmp_path)["fit"].components == 2
+    names = follow(page, tmp_path)
+    assert names["fit"].components == 2
+    assert follow(ROOT / "docs" / "methods" / "bayes.md", tmp_path, names)["posterior"].converged
     assert all(name in page.read_text() for name in pipeline_lib.__all__)
 
 

@@ -66,11 +66,11 @@ def redraw_findings(results: Results, analysis: str, quantities: list[str]) -> I
             rows = results.rows(REDRAWS, country, analysis=analysis, quantity=quantity)
             ranges = rows.groupby("year")["value"].agg(["min", "max"])
             moving = [
-                f"{year or 'the sample'} ({low:.0f} to {high:.0f})"
+                f"{low:.0f} to {high:.0f}" + f" in {year}" * bool(year)
                 for year, (low, high) in ranges[ranges["min"] < ranges["max"]].iterrows()
             ]
             if moving:
-                text = f"The number of {quantity} depends on how rounded incomes are redrawn in"
+                text = f"The number of {quantity} depends on how rounded incomes are redrawn:"
                 yield Finding(country, f"{text} {wording.listing(moving)}.")
 
 

@@ -43,8 +43,6 @@ def render(block: FigureBlock, stem: Path) -> None:
         canvas: Any = figure.canvas
         picture = Image.frombuffer("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba()))
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    # 256 colours are plenty for a plot, and make the page a third of the size.
-    picture = picture.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
-    picture.save(png, "png", dpi=(_DOTS_PER_INCH, _DOTS_PER_INCH))
+    picture.convert("RGB").save(png, "png", dpi=(_DOTS_PER_INCH, _DOTS_PER_INCH))
     for suffix, content in zip(FORMATS, (png, pdf), strict=True):
         storage.write_bytes(stem.with_name(f"{stem.name}.{suffix}"), content.getvalue())

@@ -68,7 +68,7 @@ def _verdict(counts: list[Count]) -> str:
             f"the methods disagree on the number of components: {_by_method(components)}"
         )
     for modes in (count for count in counts if count.kind == "modes"):
-        text = f"the density has {_amount(modes)} mode{'s' * (_amount(modes) != '1')}"
+        text = f"the mode test finds {_amount(modes)} mode{'s' * (_amount(modes) != '1')}"
         if components and modes.number > max(count.number for count in components):
             text += ", more than any model has components"
         sentences.append(text)

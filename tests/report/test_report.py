@@ -85,8 +85,8 @@ def test_the_findings_repeat_the_tables(study, browser):
     assert (
         "from {:.3f} in 2000 to {:.3f} in 2003".format(*gini["estimate"].iloc[[0, -1]]) in findings
     )
-    assert "every method finds 2 or more components. The density has 2 modes" in findings
-    assert all(message in findings for message in study.tables["notes"]["message"])
+    assert "every method finds 2 or more components. The mode test finds 2 modes" in findings
+    assert all(message.replace("`", "") in findings for message in study.tables["notes"]["message"])
 
 
 def test_300_cells_stay_light_and_can_be_narrowed_to_one(write_study, run_in_process, browser):

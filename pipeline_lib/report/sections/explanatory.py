@@ -9,7 +9,7 @@ from pipeline_lib.analyses.base.curves import SAMPLE_DENSITY
 from pipeline_lib.analyses.base.tables import ALL
 from pipeline_lib.analyses.explanatory import COEFFICIENTS, COMPONENTS, DENSITY, FITS
 from pipeline_lib.report import common, style, wording
-from pipeline_lib.report.blocks import Block, Count, FigureBlock, Scope, TableBlock
+from pipeline_lib.report.blocks import Block, Count, FigureBlock, Finding, Scope, TableBlock
 from pipeline_lib.report.results import Results
 
 if TYPE_CHECKING:
@@ -126,3 +126,20 @@ def counts(results: Results) -> Iterator[Count]:
     for fit in results.rows(FITS, group=ALL, selected=True).itertuples() if len(sizes) > 1 else ():
         cell, largest = Scope(fit.dataset, fit.country, fit.year), fit.components == sizes[-1]
         yield Count(cell, "Explanatory mixture", "components", fit.components, largest)
+
+
+def findings(results: Results) -> Iterator[Finding]:
+    """Who belongs where, in each country's latest year."""
+    for country in results.countries:
+        rows = results.rows(COEFFICIENTS, country, group=ALL, selected=True)
+        rows = rows[rows["year"] == rows["year"].max()]
+        sides = {"richer": rows[rows["lower"] > 0], "poorer": rows[rows["upper"] < 0]}
+        clauses = [
+            f"{side} components with {wording.listing(own['covariate'])}"
+            for side, own in sides.items()
+            if len(own)
+        ]
+        if clauses:
+            when = f" in {year}" if (year := rows["year"].iloc[0]) else ""
+            text = f"Beyond sampling error, the explanatory mixture{when} associates"
+            yield Finding(country, f"{text} {', and '.join(clauses)}.")
