@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: study test test-slurm lint verify generated bench clean
+.PHONY: study test test-slurm lint verify generated validation bench clean
 
 study: $(INSTALLED)
 	$(BIN)/incomeshape run
@@ -29,6 +29,10 @@ verify: $(INSTALLED)
 # The schema, and the pages on the config and the tables.
 generated: $(INSTALLED)
 	$(BIN)/python -m docs.generate
+
+# Runs the five papers' examples and rewrites the tables of docs/validation.md.
+validation: $(INSTALLED)
+	$(BIN)/python -m docs.validate
 
 # All of them take about an hour; `make bench ONLY="mixture modes"` redoes some.
 bench: $(INSTALLED)

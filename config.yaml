@@ -25,9 +25,9 @@ datasets:
 
 analyses:                                 # an analysis runs if it is named
   inequality: {cleaning: reported, replications: 200}
-  distributions: {cleaning: smooth, components: [2, 3, 4, 5], replications: 99}
-  mixture: {cleaning: smooth, families: [lognormal, gamma], components: [1, 2, 3, 4, 5]}
-  homogeneity: {cleaning: smooth, replications: 99}
+  distributions: {cleaning: smooth, replications: 99}
+  mixture: {cleaning: smooth, families: [lognormal, gamma], components: [1, 2, 3, 4]}
+  homogeneity: {cleaning: smooth, replications: 59}
   explanatory: {cleaning: smooth, components: [1, 2, 3, 4, 5]}
   bayes: {cleaning: smooth, components: [2, 3, 4], draws: 4000}
   modes: {cleaning: relative, max_modes: 6, replications: 500}

@@ -271,7 +271,7 @@ def run(job: Job, options: Options) -> Output:
             "Sample indices need amounts; the mixtures give them for brackets."
         )
     count, stream = facts[0].replications(options.replications), job.resampling
-    seconds = sum(1e-4 + 3e-8 * group.rows for group in facts)
+    seconds = sum(3e-4 + 1e-7 * group.rows for group in facts)
     replicates = job.tasks.replicate(
         _statistic, parts, options, stream, count=count, seconds=seconds
     )

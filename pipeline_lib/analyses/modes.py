@@ -1,6 +1,6 @@
 """Kernel densities and the number of their modes (Zhu, 2005)."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 from pydantic import Field
@@ -170,20 +170,34 @@ def _summarise(part: Part, options: Options, found: _Bandwidths, replicates: Flo
 
 
 def run(job: Job, options: Options) -> Output:
-    def test(part: Part) -> tuple[_Bandwidths, Floats]:
-        found = job.tasks.run(_bandwidths, part, options)
+    def replicate(part: Part, found: _Bandwidths) -> Floats:
         arguments = part, options, found, job.stream.child(part.group)
-        seconds = found.seconds * (options.max_modes + 1)
+        seconds = found.seconds * (len(found.adaptive) + 1)
         count = options.replications
-        return found, job.tasks.replicate(_statistic, *arguments, count=count, seconds=seconds)
+        return job.tasks.replicate(_statistic, *arguments, count=count, seconds=seconds)
+
+    def until_accepted(part: Part) -> Floats:
+        """The p-values up to the first that does not reject, which are all that a redraw needs."""
+        found, p_values = job.tasks.run(_bandwidths, part, options), np.empty(0)
+        for modes, bandwidth in found.adaptive.items():
+            replicates = replicate(part, replace(found, adaptive={modes: bandwidth}))
+            p_values = np.append(p_values, silverman.significance(replicates[:, :1]))
+            if p_values[-1] >= options.level:
+                break
+        return p_values
 
     def analyse(part: Part, out: Output) -> None:
-        tests = job.tasks.side_by_side(test, [part, *part.redraws()])
-        out.extend(job.tasks.run(_summarise, part, options, *tests[0]))
-        for draw, (_, replicates) in enumerate(tests if len(tests) > 1 else [], 1):
-            p_values = silverman.significance(replicates[:, :-1])
-            values = [float(_chosen(p_values, options.level)), p_values[0]]
-            quantities = ["modes", "p-value of one mode"]
-            out.add(REDRAWS, analysis=out.analysis, quantity=quantities, draw=draw, value=values)
+        found = job.tasks.run(_bandwidths, part, options)
+        replicates = replicate(part, found)
+        out.extend(job.tasks.run(_summarise, part, options, found, replicates))
+        if later := job.tasks.side_by_side(until_accepted, part.redraws()):
+            for draw, p_values in enumerate(
+                [silverman.significance(replicates[:, :-1]), *later], 1
+            ):
+                values = [float(_chosen(p_values, options.level)), p_values[0]]
+                quantities = ["modes", "p-value of one mode"]
+                out.add(
+                    REDRAWS, analysis=out.analysis, quantity=quantities, draw=draw, value=values
+                )
 
     return job.over_groups(options, analyse)
