@@ -19,7 +19,7 @@ def fill(page: Path, **parts: str) -> str:
     """The page's text with these parts replaced."""
     text = page.read_text(encoding="utf-8")
     for name, content in parts.items():
-        before, _, after = _part(name).split(text)
+        before, _, after = _part(name).split(text, maxsplit=1)
         text = f"{before}\n{content}\n\n{after}"
     return text
 

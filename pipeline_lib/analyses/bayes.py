@@ -7,6 +7,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 from scipy.special import softmax
 
+from pipeline_lib.analyses.base import choice
 from pipeline_lib.analyses.base.changes import year_pairs
 from pipeline_lib.analyses.base.curves import SAMPLE_DENSITY, add_histogram, income_grid
 from pipeline_lib.analyses.base.job import Job
@@ -317,8 +318,7 @@ def _add_inequality(posterior: Posterior, options: Options, out: Output) -> None
 def _qualify(sample: Sample, options: Options, sizes: list[int], chosen: int, out: Output) -> None:
     if len(sizes) < len(options.components):
         out.note("skipped", f"The data support no Bayesian mixture of more than {sizes[-1]}.")
-    if len(sizes) > 1 and chosen == options.components[-1]:
-        out.note("warning", "The largest Bayesian mixture was selected; try more `components`.")
+    choice.note_largest("Bayesian mixture", chosen, sizes, options.components, out)
     if not sample.is_random_sample:
         out.note(
             "warning",

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 from scipy.special import stdtrit
 
+from pipeline_lib.analyses.base import choice
 from pipeline_lib.analyses.base.curves import SAMPLE_DENSITY, add_histogram, income_grid
 from pipeline_lib.analyses.base.job import Job
 from pipeline_lib.analyses.base.options import CellOptions, Components, Confidence
@@ -70,9 +71,7 @@ class Options(CellOptions):
     scale: Literal["log", "log1p"] = Field(
         "log", description="Components are normal in log y, or in log(1 + y / mean)."
     )
-    starts: int = Field(
-        RANDOM_STARTS, ge=0, le=10_000, description="Random starts, beside the systematic ones."
-    )
+    starts: choice.Starts = RANDOM_STARTS
     confidence: Confidence = 0.95
 
 
@@ -120,22 +119,13 @@ def _add_fit(fit: ExplanatoryFit, selected: bool, confidence: float, out: Output
 
 def _qualify(sizes: list[int], chosen: ExplanatoryFit, options: Options, out: Output) -> None:
     name = "explanatory mixture"
-    if missing := [str(size) for size in options.components if size not in sizes]:
-        out.note("skipped", f"The data support no {name} of {', '.join(missing)} components.")
-    if not chosen.converged:
-        out.note("warning", f"The selected {name} did not converge.")
-    if chosen.degenerate:
-        out.note("warning", f"The selected {name} has a component of only a few rows.")
-    elif chosen.at_bound:
-        out.note("warning", f"A component of the selected {name} sits on a spike of equal incomes.")
+    choice.qualify(name, chosen, sizes, options.components, out)
     if chosen.separating:
         out.note("warning", separation_message(chosen.separating))
     if chosen.tied:
         out.note("info", f"Two components of the selected {name} differ in σ but not in μ.")
     if chosen.components == 1:
         out.note("info", "One component was selected, so the covariates have nothing to explain.")
-    elif len(sizes) > 1 and chosen.components == options.components[-1]:
-        out.note("warning", f"The largest {name} tried was selected; try more `components`.")
 
 
 def _analyse(part: Part, options: Options, stream: Stream) -> Output:

@@ -1,15 +1,11 @@
 """Inequality, polarisation and poverty in the sample, by group and over the years."""
 
-from dataclasses import dataclass
-from itertools import combinations
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
-from scipy.special import stdtr, stdtrit
 
-from pipeline_lib.analyses.base.changes import year_pairs
 from pipeline_lib.analyses.base.job import Job, contained
 from pipeline_lib.analyses.base.options import (
     CellOptions,
@@ -23,13 +19,21 @@ from pipeline_lib.analyses.base.options import (
 from pipeline_lib.analyses.base.part import Part
 from pipeline_lib.analyses.base.splits import add_splits, split_values
 from pipeline_lib.analyses.base.tables import DECOMPOSITION, INEQUALITY, Output, Table
+from pipeline_lib.analyses.inequality_estimates import (
+    CHANGES,
+    DIFFERENCES,
+    SPREAD,
+    Estimates,
+    add_differences,
+    changes,
+)
 from pipeline_lib.errors import NotApplicableError
 from pipeline_lib.inequality.empirical import PovertyLine
 from pipeline_lib.inequality.indices import Index, parse_indices
 from pipeline_lib.inequality.pareto_tail import ParetoTail
 from pipeline_lib.inequality.profile import LORENZ_LEVELS, Measures, Profile
 from pipeline_lib.numerics.arrays import Floats
-from pipeline_lib.sampling.replication import Precision, Statistic, precision
+from pipeline_lib.sampling.replication import Statistic
 from pipeline_lib.sampling.sample import Sample
 from pipeline_lib.sampling.streams import Stream
 from pipeline_lib.settings import Settings
@@ -42,23 +46,7 @@ LORENZ = Table(
     "estimate se lower upper",
     folder="curves",
 )
-DIFFERENCES = Table(
-    "inequality_differences",
-    "The sample index of `group` less that of `versus`, from the replications that they share.",
-    "versus index",
-    "estimate se lower upper p_value",
-)
-CHANGES = Table(
-    "inequality_changes",
-    "The sample index in `year` less that in `from_year`: each year against the one before, and "
-    "the last against the first.",
-    "from_year index",
-    "estimate se lower upper p_value",
-)
-_SPREAD = Table("_spread", "", "index", "estimate se freedom scale replicates", folder=None)
-TABLES = (INEQUALITY, DECOMPOSITION, LORENZ, DIFFERENCES, CHANGES, _SPREAD)
-
-_ALL_PAIRS_UP_TO = 8
+TABLES = (INEQUALITY, DECOMPOSITION, LORENZ, DIFFERENCES, CHANGES, SPREAD)
 
 
 class Poverty(Settings):
@@ -128,70 +116,6 @@ def _statistic(parts: list[Part], options: Options, stream: Stream) -> Statistic
     )
 
 
-@dataclass(frozen=True, eq=False)
-class _Estimates:
-    """Estimates with their replications, in columns."""
-
-    values: Floats
-    replicates: Floats
-    sample: Sample
-    confidence: float
-
-    def precision(self) -> Precision:
-        design = self.sample.design
-        freedom, scale = design.degrees_of_freedom, design.factor_scale
-        return precision(self.values, self.replicates, freedom, self.confidence, scale)
-
-    def columns(self) -> dict[str, Floats]:
-        spread = self.precision()
-        return {
-            "estimate": self.values,
-            "se": spread.se,
-            "lower": spread.lower,
-            "upper": spread.upper,
-        }
-
-    def add_indices(self, out: Output, source: str, names: list[str]) -> None:
-        count, failed = len(self.replicates), self.precision().failed
-        out.add(
-            INEQUALITY,
-            source=source,
-            index=names,
-            replications=count,
-            failed=failed,
-            **self.columns(),
-        )
-        out.count_failures(int(failed.max()), count, f"the {source.replace('_', ' ')} indices")
-        if undefined := [n for n, v in zip(names, self.values, strict=True) if not np.isfinite(v)]:
-            where = "with the fitted tail" if source == "pareto_tail" else "for these incomes"
-            out.note("info", f"Not defined {where}: {', '.join(undefined)}.")
-
-
-def _p_value(difference: Floats, se: Floats, freedom: Floats | int) -> Floats:
-    with np.errstate(all="ignore"):
-        return 2 * stdtr(freedom, -np.abs(difference / se))
-
-
-def _add_differences(
-    parts: list[Part], found: list[_Estimates], names: list[str], out: Output
-) -> None:
-    """All pairs of a grouping; with many levels, each against the first."""
-    for grouping in dict.fromkeys(part.grouping for part in parts[1:]):
-        levels = [number for number, part in enumerate(parts) if part.grouping == grouping]
-        for first, second in combinations(levels, 2):
-            if first != levels[0] and len(levels) > _ALL_PAIRS_UP_TO:
-                break
-            a, b = found[first], found[second]
-            smaller = min(a.sample, b.sample, key=lambda s: s.design.degrees_of_freedom)
-            gap = _Estimates(
-                b.values - a.values, b.replicates - a.replicates, smaller, a.confidence
-            )
-            columns = gap.columns()
-            p_value = _p_value(gap.values, columns["se"], smaller.design.degrees_of_freedom)
-            pair = {"group": parts[second].group, "versus": parts[first].group}
-            out.add(DIFFERENCES, index=names, p_value=p_value, **pair, **columns)
-
-
 def _summarise(
     parts: list[Part], options: Options, replicates: Floats, linked: bool, least_rows: int
 ) -> Output:
@@ -201,10 +125,10 @@ def _summarise(
     replicates = replicates.reshape(-1, values.size)
     position = 0
 
-    def take(size: int, sample: Sample) -> _Estimates:
+    def take(size: int, sample: Sample) -> Estimates:
         nonlocal position
         columns = slice(position, position := position + size)
-        return _Estimates(values[columns], replicates[:, columns], sample, options.confidence)
+        return Estimates(values[columns], replicates[:, columns], sample, options.confidence)
 
     samples = [setup.sample.take(rows) for rows in setup.rows]
     found = [take(len(options.indices), sample) for sample in samples]
@@ -215,7 +139,7 @@ def _summarise(
         lorenz = take(LORENZ_LEVELS.size, estimates.sample)
         own.add(LORENZ, population_share=LORENZ_LEVELS, **lorenz.columns())
         own.add(
-            _SPREAD,
+            SPREAD,
             index=options.indices,
             estimate=estimates.values,
             se=estimates.precision().se,
@@ -224,7 +148,7 @@ def _summarise(
             replicates=list(estimates.replicates[: None if linked else 0].T),
         )
         out.extend(own)
-    _add_differences(parts, found, options.indices, out)
+    add_differences(parts, found, options.indices, out)
     for grouping, column in setup.groupings.items():
         size = sum(split_values(split).size for split in measures.splits[grouping])
         columns = np.array(list(take(size, setup.sample).columns().values()))
@@ -255,7 +179,7 @@ def _tail_statistic(part: Part, options: Options, stream: Stream) -> Statistic:
 def _summarise_tail(part: Part, options: Options, replicates: Floats) -> Output:
     sample, indices, out = part.sample(), _tail_indices(options), Output("inequality", part.group)
     values = ParetoTail(sample).values(indices, sample.weights)
-    estimates = _Estimates(values, replicates, sample, options.confidence)
+    estimates = Estimates(values, replicates, sample, options.confidence)
     estimates.add_indices(out, "pareto_tail", ["pareto_slope", *(index.name for index in indices)])
     return out
 
@@ -293,25 +217,4 @@ def run(job: Job, options: Options) -> Output:
 
 
 def combine(tables: dict[str, pd.DataFrame], options: Options) -> dict[str, pd.DataFrame]:
-    """Years are independent samples, except in a panel, whose replications draw the same units."""
-    spread, keys = tables[_SPREAD.name], ["dataset", "country", "group", "index"]
-    pairs = [
-        (dataset, country, *pair)
-        for (dataset, country), years in spread.groupby(keys[:2], sort=False)["year"]
-        for pair in year_pairs(years)
-    ]
-    if not pairs:
-        return {}
-    earlier = spread.rename(columns={"year": "from_year"})
-    both = pd.DataFrame(pairs, columns=[*keys[:2], "from_year", "year"]).merge(spread)
-    both = both.merge(earlier, on=[*keys, "from_year"], suffixes=("", "_before"))
-    se = np.hypot(both["se"], both["se_before"]).to_numpy(copy=True)
-    change = both["estimate"] - both["estimate_before"]
-    freedom = np.minimum(both["freedom"], both["freedom_before"])
-    for row, pair in enumerate(both.itertuples()):
-        if 0 < len(pair.replicates) == len(pair.replicates_before) and np.isfinite(se[row]):
-            gaps = (pair.replicates - pair.replicates_before)[:, np.newaxis]
-            se[row] = precision(change[row], gaps, 1, options.confidence, pair.scale).se[0]
-    margin = se * stdtrit(freedom, 0.5 + options.confidence / 2)
-    both = both.assign(estimate=change, se=se, lower=change - margin, upper=change + margin)
-    return {CHANGES.name: both.assign(p_value=_p_value(change, se, freedom))[CHANGES.columns]}
+    return changes(tables[SPREAD.name], options.confidence)

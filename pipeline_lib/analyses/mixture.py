@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from pipeline_lib.analyses.base import choice
 from pipeline_lib.analyses.base.curves import SAMPLE_DENSITY, add_histogram, income_grid
 from pipeline_lib.analyses.base.job import Job
 from pipeline_lib.analyses.base.options import (
@@ -91,13 +92,9 @@ class Options(CellOptions):
         ["lognormal", "gamma"], min_length=1, description="The components' families."
     )
     components: Components = [1, 2, 3, 4]
-    select: Literal["bic", "aic", "share"] = Field(
-        "bic", description="`share` stops before a component falls below `min_share`."
-    )
-    min_share: float = Field(0.05, gt=0, lt=1, description="For `select: share`.")
-    starts: int = Field(
-        RANDOM_STARTS, ge=0, le=10_000, description="Random starts, beside the systematic ones."
-    )
+    select: choice.Rule = "bic"
+    min_share: choice.MinShare = 0.05
+    starts: choice.Starts = RANDOM_STARTS
     indices: ModelIndices = MODEL_INDICES
     decompose: Decomposed = ["mld", "theil", "ge(2)"]
     replications: Replications = 200
@@ -132,20 +129,6 @@ def _fit(part: Part, family: str, options: Options, stream: Stream) -> list[Mixt
 
 def _statistic(part: Part, fitted: Mixture, options: Options, stream: Stream) -> Statistic:
     return uncertainty.bootstrap(part.sample().positive()[0], fitted, _Summary(options), stream)
-
-
-def _qualify(fits: list[MixtureFit], chosen: MixtureFit, options: Options, out: Output) -> None:
-    name = f"{chosen.mixture.family} mixture"
-    if len(fits) < len(options.components):
-        out.note("skipped", f"The data support no {name} of more than {fits[-1].components}.")
-    if not chosen.converged:
-        out.note("warning", f"The selected {name} did not converge.")
-    if chosen.degenerate:
-        out.note("warning", f"The selected {name} has a component of only a few rows.")
-    elif chosen.at_bound:
-        out.note("warning", f"A component of the selected {name} sits on a spike of equal incomes.")
-    if len(fits) > 1 and chosen.components == options.components[-1]:
-        out.note("warning", f"The largest {name} tried was selected; try more `components`.")
 
 
 def _compare_with_sample(sample: Sample, mixture: Mixture, out: Output) -> None:
@@ -220,7 +203,8 @@ def _summarise(
     out, sample = Output("mixture", part.group), part.sample().positive()[0]
     chosen = select(fits, options.select, options.min_share)
     mixture, design = chosen.mixture, sample.design
-    _qualify(fits, chosen, options, out)
+    sizes = [fit.components for fit in fits]
+    choice.qualify(f"{mixture.family} mixture", chosen, sizes, options.components, out)
     _compare_with_sample(sample, mixture, out)
     values = _Summary(options)(mixture)
     found = precision(

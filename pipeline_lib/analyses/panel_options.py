@@ -4,6 +4,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import AfterValidator, Field, model_validator
 
+from pipeline_lib.analyses.base import choice
 from pipeline_lib.analyses.base.options import (
     AnalysisOptions,
     AsList,
@@ -65,13 +66,9 @@ class Options(AnalysisOptions):
         description="A unit's weight among those of its waves. `last` suits longitudinal weights.",
     )
     components: Components = [1, 2, 3, 4]
-    select: Literal["share", "bic", "aic"] = Field(
-        "share", description="`share` stops before a component falls below `min_share`."
-    )
-    min_share: float = Field(0.05, gt=0, lt=1, description="For `select: share`.")
-    starts: int = Field(
-        RANDOM_STARTS, ge=0, le=10_000, description="Random starts, beside the systematic ones."
-    )
+    select: choice.Rule = "share"
+    min_share: choice.MinShare = 0.05
+    starts: choice.Starts = RANDOM_STARTS
     state: State = Field(State(), description="The joint models, where a dataset has a `state`.")
     thresholds: Annotated[list[Annotated[float, Field(ge=1, le=1000)]], AsList, _Rising] = Field(
         [10, 20, 30, 50],

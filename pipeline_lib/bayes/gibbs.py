@@ -33,11 +33,15 @@ def run_chain(
     prior: Floats,
     proposal: Proposal,
     pivot: Floats,
-    schedule: tuple[int, int, int, int],
+    schedule: tuple[int, int, int, int, int],
     rng: np.random.Generator,
 ) -> Floats:
-    """A line for each draw. ``schedule`` is draws, burn-in, thinning and Metropolis steps."""
-    draws, burn_in, thin, steps = schedule
+    """A line for each draw.
+
+    ``schedule`` is draws, burn-in, thinning, Metropolis steps, and the sweeps from one round of
+    those steps to the next.
+    """
+    draws, burn_in, thin, steps, spacing = schedule
     size, yes, no = start.shape[1], np.bool_(True), np.bool_(False)
     chain, point = np.empty((draws, THETA + 3 * size)), np.empty(3 * size - 1)
     prior_constant = log_constant(prior)
@@ -47,7 +51,7 @@ def run_chain(
     value, excess, sums = scan(theta, rows, yes, rng)
     allocated = True
     for sweep in range(1 - burn_in, draws * thin + 1):
-        if steps:
+        if steps and sweep % spacing == 0:
             # The rows accept or refuse what the outline proposes, so the target stays exact.
             trial, gain = wander(theta, outline, prior, proposal, steps, rng)
             trial_value, trial_excess, sums = scan(trial, rows, yes, rng)
@@ -83,7 +87,8 @@ def run_chain(
         # The Gibbs sweep is reversible for the posterior under the whole counts. This test turns
         # that into the one under the weights; without weights it always passes.
         trial = in_order(draw_parameters(law, rng))
-        trial_value, trial_excess, sums = scan(trial, rows, np.bool_(steps == 0), rng)
+        needed = steps == 0 or (sweep + 1) % spacing != 0  # else the moves allocate afresh
+        trial_value, trial_excess, sums = scan(trial, rows, np.bool_(needed), rng)
         allocated = rng.random() < math.exp(trial_excess - excess)
         if allocated:
             theta, value, excess = trial, trial_value, trial_excess

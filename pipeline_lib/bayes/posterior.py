@@ -24,6 +24,7 @@ from pipeline_lib.sampling.streams import Seed, Stream
 CHAINS = 4
 BURN_IN = 200
 LEAST_DRAWS_A_CHAIN = 20
+_ENOUGH_ROUNDS = 3000
 MOST_COMPONENTS = 12  # sums over the labellings take K 2^K steps
 
 
@@ -48,6 +49,16 @@ class Schedule:
         if self.metropolis_steps is None:
             return min(max(4 ** (components - 1), 4), 64)
         return self.metropolis_steps
+
+    def spacing(self, components: int) -> int:
+        """Sweeps from one round of steps to the next.
+
+        Up to three components a round gives a nearly independent draw, so by default a long run
+        makes them in every second or third sweep only.
+        """
+        if self.metropolis_steps is None and components <= 3:
+            return min(max(self.draws // _ENOUGH_ROUNDS, 1), 3)
+        return 1
 
     @property
     def length(self) -> int:
@@ -117,7 +128,8 @@ class Sampler:
 
     def chain(self, sample: Sample, number: int) -> Floats:
         model, pilot, plan = Model(sample.positive()[0], self.prior), self.pilot, self.schedule
-        lengths = plan.length, plan.burn_in, plan.thin, plan.steps(model.components)
+        moves = plan.steps(model.components), plan.spacing(model.components)
+        lengths = plan.length, plan.burn_in, plan.thin, *moves
         return run_chain(
             pilot.starts[number % len(pilot.starts)],
             *(model.rows, model.outline, model.law, pilot.proposal, pilot.pivot),

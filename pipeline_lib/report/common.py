@@ -1,25 +1,34 @@
 """Tables and figures that several sections show."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from pipeline_lib.analyses.base.tables import ALL, DECOMPOSITION, INEQUALITY, REDRAWS
 from pipeline_lib.report import style, wording
-from pipeline_lib.report.blocks import Finding, Scope, TableBlock
+from pipeline_lib.report.blocks import Block, Finding, Scope, TableBlock
 from pipeline_lib.report.results import Results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+Blocks = Callable[[Results, Scope], Iterator[Block]]
 _TERMS = {
     "total": "Total",
     "within": "Within",
     "between": "Between",
     "between_share": "Between share",
 }
+
+
+def each_scope(results: Results, of_country: Blocks, of_cell: Blocks) -> Iterator[Block]:
+    """A section's blocks for every country, and for the cells that are shown in detail."""
+    for country in results.countries:
+        yield from of_country(results, country)
+    for cell in results.detailed:
+        yield from of_cell(results, cell)
 
 
 def index_table(results: Results, country: Scope, source: str, title: str) -> TableBlock:

@@ -89,7 +89,8 @@ def test_the_whole_chain_passes_even_with_a_poor_outline_and_proposal(steps, top
 
     def sampler(theta, rows, rng):
         outline = rows._replace(x=rows.x + 0.2, weights=rows.weights * 0.6)
-        chain = run_chain(theta, rows, outline, LAW, proposal, theta, (1, SWEEPS, 1, steps), rng)
+        schedule = 1, SWEEPS, 1, steps, 2
+        chain = run_chain(theta, rows, outline, LAW, proposal, theta, schedule, rng)
         return chain[0, THETA:].reshape(3, 2)
 
     assert least_p_value(sampler, top_code) > LEVEL

@@ -1,5 +1,6 @@
 import pytest
 
+from pipeline_lib.analyses.registry import NAMES
 from pipeline_lib.config.load import validate
 from pipeline_lib.errors import InputError
 
@@ -69,15 +70,5 @@ def test_short_forms():
 
 
 def test_the_resolved_config_opens_as_the_same_config():
-    names = [
-        "inequality",
-        "distributions",
-        "mixture",
-        "homogeneity",
-        "explanatory",
-        "bayes",
-        "modes",
-        "panel",
-    ]
-    found = config(analyses=names)
+    found = config(analyses=list(NAMES))
     assert validate(found.resolved(), "manifest").resolved() == found.resolved()

@@ -104,15 +104,14 @@ def _load(part: Part) -> tuple[Sample, Ints]:
         kept &= (cell.rows[GROUP + part.grouping] == part.level).to_numpy()
     divisor = cell.rows["divisor"].to_numpy() * version["divisor"]
     lower, upper = bounds(cell, income)
+    brackets = cell.rows.filter(["lower", "upper"]).dropna(how="all").drop_duplicates()
     whole = Sample(
         income=income / divisor,
         weights=cell.rows["weight"].to_numpy(),
         design=cell.design(),
         lower=lower / divisor,
         upper=upper / divisor,
-        brackets=len(cell.rows[["lower", "upper"]].dropna().drop_duplicates())
-        if "lower" in cell.rows
-        else 0,
+        brackets=len(brackets),
         ceiling=(np.inf if cell.top_code is None else cell.top_code) / divisor,
         window=(
             max(version["low"], 0.0) / version["divisor"],

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pipeline_lib.analyses.base.tables import ALL, EXCLUSIONS
 from pipeline_lib.analyses.cleaning_account import BASES, BOXES, CELLS, CLEANING, HISTOGRAMS, SPIKES
-from pipeline_lib.report import style, wording
+from pipeline_lib.report import common, style, wording
 from pipeline_lib.report.blocks import Block, FigureBlock, Finding, Scope, TableBlock
 from pipeline_lib.report.results import Results
 
@@ -129,10 +129,7 @@ def _cell(results: Results, cell: Scope) -> Iterator[Block]:
 
 
 def blocks(results: Results) -> Iterator[Block]:
-    for country in results.countries:
-        yield from _country(results, country)
-    for cell in results.detailed:
-        yield from _cell(results, cell)
+    return common.each_scope(results, _country, _cell)
 
 
 def findings(results: Results) -> Iterator[Finding]:

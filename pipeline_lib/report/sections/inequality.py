@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pipeline_lib.analyses.base.tables import ALL, DECOMPOSITION, INEQUALITY
-from pipeline_lib.analyses.inequality import CHANGES, DIFFERENCES, LORENZ
+from pipeline_lib.analyses.inequality import LORENZ
+from pipeline_lib.analyses.inequality_estimates import CHANGES, DIFFERENCES
 from pipeline_lib.report import common, style, wording
 from pipeline_lib.report.blocks import Block, FigureBlock, Finding, Scope, TableBlock
 from pipeline_lib.report.results import Results
@@ -132,10 +133,7 @@ def blocks(results: Results) -> Iterator[Block]:
         yield FigureBlock(
             "Each country's latest year", "countries", draw_countries, arguments, size=size
         )
-    for country in results.countries:
-        yield from _country(results, country)
-    for cell in results.detailed:
-        yield from _cell(results, cell)
+    yield from common.each_scope(results, _country, _cell)
 
 
 def _movement(results: Results, country: Scope, name: str) -> str:

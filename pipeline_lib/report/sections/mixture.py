@@ -118,10 +118,7 @@ def _cell(results: Results, cell: Scope) -> Iterator[Block]:
 
 
 def blocks(results: Results) -> Iterator[Block]:
-    for country in results.countries:
-        yield from _country(results, country)
-    for cell in results.detailed:
-        yield from _cell(results, cell)
+    return common.each_scope(results, _country, _cell)
 
 
 def counts(results: Results) -> Iterator[Count]:

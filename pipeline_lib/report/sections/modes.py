@@ -32,9 +32,13 @@ def method(results: Results) -> str:
     )
 
 
+def _columns(panels: int) -> int:
+    return 3 if panels <= 9 else 4
+
+
 def draw_densities(figure: "Figure", curves: pd.DataFrame, modes: pd.DataFrame, axis: str) -> None:
     groups = list(curves["group"].unique())[:_MOST_PANELS]
-    panels = style.panels(figure, len(groups), 3 if len(groups) <= 9 else 4, sharex=True)
+    panels = style.panels(figure, len(groups), _columns(len(groups)), sharex=True)
     for axes, group in zip(panels, groups, strict=True):
         own, peaks = curves[curves["group"] == group], modes[modes["group"] == group]
         axes.plot(own["income"], own["pilot"], color=style.COLOURS[4], lw=1, label="Pilot")
@@ -48,9 +52,7 @@ def draw_densities(figure: "Figure", curves: pd.DataFrame, modes: pd.DataFrame, 
 
 def draw_ridges(figure: "Figure", curves: pd.DataFrame, axis: str) -> None:
     groups, years = list(curves["group"].unique())[:_MOST_PANELS], sorted(curves["year"].unique())
-    panels = style.panels(
-        figure, len(groups), 3 if len(groups) <= 9 else 4, sharex=True, sharey=True
-    )
+    panels = style.panels(figure, len(groups), _columns(len(groups)), sharex=True, sharey=True)
     for axes, group in zip(panels, groups, strict=True):
         own = curves[curves["group"] == group]
         scale = 1.8 / own["critical"].max()
@@ -137,7 +139,7 @@ def _country(results: Results, country: Scope) -> Iterator[Block]:
     if (years := whole["year"].nunique()) > 1:
         curves = results.rows(DENSITY, country)
         groups = min(curves["group"].nunique(), _MOST_PANELS)
-        size = style.grid_size(groups, 3 if groups <= 9 else 4, min(1.1 + 0.25 * years, 3.5))
+        size = style.grid_size(groups, _columns(groups), min(1.1 + 0.25 * years, 3.5))
         yield FigureBlock(
             "Critical densities over the years",
             "ridges",
@@ -148,22 +150,27 @@ def _country(results: Results, country: Scope) -> Iterator[Block]:
         )
 
 
+def _cell(results: Results, cell: Scope) -> Iterator[Block]:
+    curves = results.rows(DENSITY, cell)
+    if not (groups := curves["group"].nunique()):
+        return
+    shown = min(groups, _MOST_PANELS)
+    note = "The pilot has a fixed bandwidth; the critical density has the selected modes."
+    yield FigureBlock(
+        "Kernel densities",
+        "kernel_densities",
+        draw_densities,
+        (curves, results.rows(LOCATIONS, cell).dropna(), results.axis(cell, "modes")),
+        cell,
+        note + f" The first {shown} of {groups} groups are drawn." * (shown < groups),
+        style.grid_size(shown, _columns(shown), 1.7 if shown > 1 else 2.4),
+    )
+    if groups > 1:
+        yield _test_table(results.rows(MODES, cell), {"group": "Group"}, cell, "group_bandwidths")
+
+
 def blocks(results: Results) -> Iterator[Block]:
-    for country in results.countries:
-        yield from _country(results, country)
-    for cell in results.detailed:
-        curves = results.rows(DENSITY, cell)
-        if groups := min(curves["group"].nunique(), _MOST_PANELS):
-            arguments = curves, results.rows(LOCATIONS, cell).dropna(), results.axis(cell, "modes")
-            size = style.grid_size(groups, 3 if groups <= 9 else 4, 1.7 if groups > 1 else 2.4)
-            note = "The pilot has a fixed bandwidth; the critical density has the selected modes."
-            yield FigureBlock(
-                "Kernel densities", "kernel_densities", draw_densities, arguments, cell, note, size
-            )
-        if groups > 1:
-            yield _test_table(
-                results.rows(MODES, cell), {"group": "Group"}, cell, "group_bandwidths"
-            )
+    return common.each_scope(results, _country, _cell)
 
 
 def counts(results: Results) -> Iterator[Count]:

@@ -1,0 +1,50 @@
+"""Choosing the number of a mixture's components: the options, and the doubts about the choice."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal, Protocol
+
+from pydantic import Field
+
+from pipeline_lib.analyses.base.tables import Output
+
+Rule = Annotated[
+    Literal["bic", "aic", "share"],
+    Field(description="`share` stops before a component falls below `min_share`."),
+]
+MinShare = Annotated[float, Field(gt=0, lt=1, description="For `select: share`.")]
+Starts = Annotated[
+    int, Field(ge=0, le=10_000, description="Random starts, beside the systematic ones.")
+]
+
+
+class Chosen(Protocol):
+    @property
+    def components(self) -> int: ...
+    @property
+    def converged(self) -> bool: ...
+    @property
+    def degenerate(self) -> bool: ...
+    @property
+    def at_bound(self) -> bool: ...
+
+
+def note_largest(
+    name: str, chosen: int, fitted: Sequence[int], asked: Sequence[int], out: Output
+) -> None:
+    if len(fitted) > 1 and chosen == asked[-1]:
+        out.note("warning", f"The largest {name} tried was selected; try more `components`.")
+
+
+def qualify(
+    name: str, chosen: Chosen, fitted: Sequence[int], asked: Sequence[int], out: Output
+) -> None:
+    """Notes on a maximum-likelihood fit, chosen among the sizes ``fitted`` of those ``asked``."""
+    if missing := [str(size) for size in asked if size not in fitted]:
+        out.note("skipped", f"The data support no {name} of {', '.join(missing)} components.")
+    if not chosen.converged:
+        out.note("warning", f"The selected {name} did not converge.")
+    if chosen.degenerate:
+        out.note("warning", f"The selected {name} has a component of only a few rows.")
+    elif chosen.at_bound:
+        out.note("warning", f"A component of the selected {name} sits on a spike of equal incomes.")
+    note_largest(name, chosen.components, fitted, asked, out)
