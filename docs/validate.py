@@ -34,6 +34,7 @@ class Example:
     def shown(self, name: str, **equal: object) -> str:
         """The estimates of the matching rows, with their standard errors."""
         rows = self.rows(name, **equal)
+        rows = rows if "se" in rows else rows.rename(columns={"mean": "estimate", "sd": "se"})
         return ", ".join(map(estimate, rows["estimate"], rows["se"]))
 
 

@@ -42,7 +42,11 @@ def zhu(rng: Rng, rows: int = 60_000, years: tuple[int, ...] = (1962, 1972, 1982
 
 
 def flachaire_nunez(rng: Rng, rows: int = _FES_ROWS) -> pd.DataFrame:
-    """Tables 4 and 5. The paper does not give the covariates' distribution, so it is ours."""
+    """Tables 4 and 5.
+
+    The paper does not give the covariates' distribution, so it is ours, and the thresholds are
+    set to give the paper's shares under it.
+    """
     tables = []
     for year, fit in published.FLACHAIRE_NUNEZ.items():
         kind = rng.choice(4, rows, p=[0.28, 0.38, 0.12, 0.22])
@@ -50,7 +54,7 @@ def flachaire_nunez(rng: Rng, rows: int = _FES_ROWS) -> pd.DataFrame:
         lone_parent = (children > 0) & (rng.random(rows) < np.where(kind == 2, 0.4, 0.06))
         covariates = np.column_stack([kind == 0, lone_parent, kind == 1, kind == 2, children])
         index = (covariates - covariates.mean(axis=0)) @ fit["beta"] + rng.normal(size=rows)
-        component = np.searchsorted(fit["threshold"], index)
+        component = np.searchsorted(np.quantile(index, np.cumsum(fit["share"])[:-1]), index)
         logs = rng.normal(np.take(fit["mu"], component), np.take(fit["sigma"], component))
         table = pd.DataFrame(covariates, columns=published.FLACHAIRE_NUNEZ_COVARIATES)
         tables.append(table.assign(year=year, income=np.expm1(logs).round(6)))
@@ -65,7 +69,7 @@ def lubrano_ndoye(rng: Rng, rows: int = _FES_ROWS) -> pd.DataFrame:
     )
 
 
-def sitek(rng: Rng, rows: int = 1350) -> pd.DataFrame:
+def sitek(rng: Rng, rows: int = 1320) -> pd.DataFrame:
     """The gamma mixture of section 6. The paper's AIC implies about this many rows."""
     return pd.DataFrame({"salary": published.SITEK.draw(rng, rows).round(2)})
 

@@ -24,4 +24,5 @@ report:
   title: Subpopulations of the UK income distribution, after Flachaire and Nuñez (2007)
   introduction: >-
     Incomes were drawn from the model in the paper's Tables 4 and 5. The paper does not say how
-    the household types are distributed, so their shares are assumed.
+    the household types are distributed, so that is assumed, and the thresholds are set to give the
+    paper's shares of the components.

@@ -19,7 +19,7 @@ analyses:
     families: [lognormal, gamma, burr, pareto]
     mixtures: [gamma]
     components: [2]
-  mixture: {cleaning: paper, families: [gamma], components: [1, 2, 3], select: aic}
+  mixture: {cleaning: paper, families: [gamma], components: [1, 2, 3]}
   homogeneity: {cleaning: paper, families: [gamma], replications: 499}
 
 report:
