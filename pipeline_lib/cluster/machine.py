@@ -13,6 +13,9 @@ ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 """A threaded BLAS adds up in an order that depends on the number of cores."""
+KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
+"""By Dask's default, glibc hands every freed array of over 128 kB back to the system. A
+replication makes dozens, and would spend most of its time getting their pages again."""
 _PACKAGES = (
     "arviz-stats dask diptest distributed llvmlite matplotlib numba numpy pandas pyarrow scipy "
     "snakemake"

@@ -14,7 +14,7 @@ from dask_jobqueue.sge import SGEJob
 from dask_jobqueue.slurm import SLURMJob
 from distributed import Security
 
-from pipeline_lib.cluster.machine import ONE_THREAD
+from pipeline_lib.cluster.machine import KEEP_MEMORY, ONE_THREAD
 from pipeline_lib.cluster.settings import ClusterSettings
 from pipeline_lib.cluster.worker import DASK_SETTINGS, LOOPBACK
 
@@ -45,10 +45,14 @@ def queue_job(
     settings: ClusterSettings, scheduler: str, name: str, security: Security, logs: Path
 ) -> Job:
     memory = parse_bytes(settings.memory or f"{2 * settings.cores}GB")
-    variables = ONE_THREAD | {
-        f"DASK_{key.upper().replace('.', '__').replace('-', '_')}": str(value)
-        for key, value in DASK_SETTINGS.items()
-    }
+    variables = (
+        ONE_THREAD
+        | KEEP_MEMORY
+        | {
+            f"DASK_{key.upper().replace('.', '__').replace('-', '_')}": str(value)
+            for key, value in DASK_SETTINGS.items()
+        }
+    )
     exports = [f"export {key}={shlex.quote(value)}" for key, value in variables.items()]
     files = security.get_tls_config_for_role("worker")
     arguments = [

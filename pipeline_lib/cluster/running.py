@@ -62,7 +62,7 @@ class Cluster:
         self._fleet: Fleet | None = None
         self._stopped: IncomeshapeError | None = None
         self._waiting: set[asyncio.Task[Any]] = set()
-        os.environ.update(machine.ONE_THREAD)
+        os.environ.update(machine.ONE_THREAD | machine.KEEP_MEMORY)
         dask.config.set(DASK_SETTINGS)
         # Dask logs a lost worker, from which it recovers, as an error with a traceback.
         for library in ("distributed", "tornado"):
