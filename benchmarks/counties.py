@@ -41,7 +41,7 @@ def _results(counties: list[int], sample_size: int) -> Results:
         plan = Plan(study, take_inventory(study))
         for file in plan.units:
             (jobs.clean if file in plan.cleanings else jobs.analyse)(plan, file, Serial())
-        collect(plan)
+        collect(plan, Serial())
         return Results(config, load_collected(study.output))
 
 

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from pipeline_lib import __version__
-from pipeline_lib.cluster.machine import ONE_THREAD
+from pipeline_lib.cluster.machine import ONE_THREAD, collect_seldom
 from pipeline_lib.errors import IncomeshapeError, InputError
 
 app = typer.Typer(
@@ -62,10 +62,15 @@ def run(
 ) -> None:
     """Run a study, or what has changed in it. Options after -- go to Snakemake."""
     _require_unix()
+    from pipeline_lib.cluster import nursery
     from pipeline_lib.study.location import locate
-    from pipeline_lib.study.running.workflow import run_study
 
     study = locate(config, output)
+    # Only a first run is sure to need workers.
+    if study.config.cluster.kind == "local" and not (dry_run or context.obj or study.work.exists()):
+        nursery.start()
+    from pipeline_lib.study.running.workflow import run_study
+
     try:
         failures = run_study(study, cores, dry_run, context.obj or ())
     except KeyboardInterrupt:
@@ -140,10 +145,8 @@ def surveys(name: Annotated[str | None, typer.Argument(help="The one to show.")]
 def main() -> None:
     # Work is spread over processes; threads within each would only fight for the same cores.
     os.environ.update(ONE_THREAD)
-    # The libraries make a million lasting objects, which the collector would search over and over,
-    # and once more on the way out.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
+    collect_seldom()
+    atexit.register(gc.freeze)  # else all objects are searched once more on the way out
     arguments, for_snakemake = sys.argv[1:], []
     if arguments[:1] == ["run"] and "--" in arguments:
         cut = arguments.index("--")

@@ -83,9 +83,9 @@ def run_in_process():
             jobs.clean(plan, file, Serial())
         for file in plan.analyses:
             jobs.analyse(plan, file, Serial())
-        collect(plan)
+        collect(plan, Serial())
         if report:
-            write_report(study, Serial)
+            write_report(study, lambda _: Serial())
         return load_collected(study.output)
 
     return run

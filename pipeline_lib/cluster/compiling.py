@@ -1,11 +1,13 @@
 """Workers take turns at compiling, so that a first run compiles each kernel once.
 
-A task that needs a kernel which another worker is compiling gives way and is sent again a little
-later. Its worker meanwhile takes other tasks, and so compiles other kernels.
+A task that needs a kernel which another worker is compiling gives way, and is sent again when that
+one has done. Its worker meanwhile takes other tasks, and so compiles other kernels.
 """
 
 import os
+import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
@@ -14,17 +16,39 @@ from typing import Any, TypeVar
 
 from numba.core import event
 
-from pipeline_lib.cluster.tasks import Evaluator
+from pipeline_lib.cluster.tasks import Evaluator, Tasks
 
 T = TypeVar("T")
 
-_PAUSE_SECONDS = 0.7
+_PAUSE_SECONDS = 0.4
 _PATIENCE_SECONDS = 120
 """After this a task compiles for itself, in case the other worker hangs."""
 
 
+@dataclass(eq=False)
 class _GiveWay(BaseException):
     """No ``Exception``, which numba or the task might take for a fault of its own."""
+
+    folder: str
+
+
+def _lock(folder: str, held: ExitStack) -> bool:
+    """False if another worker holds the folder. Without locks, each compiles for itself."""
+    import fcntl
+
+    with suppress(OSError):
+        file = os.open(Path(folder, "compiling"), os.O_WRONLY | os.O_CREAT, 0o600)
+        held.callback(os.close, file)
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+    return True
+
+
+def _is_free(folder: str) -> bool:
+    with ExitStack() as held:
+        return _lock(folder, held)
 
 
 class _Turn(event.Listener):
@@ -35,18 +59,11 @@ class _Turn(event.Listener):
         self._folders: set[str] = set()
 
     def on_start(self, started: Any) -> None:
-        import fcntl
-
         folder = started.data["dispatcher"].stats.cache_path
         # Only before the outermost kernel, since numba is not made to stop half way.
         if folder and not self._depth and folder not in self._folders:
-            with suppress(OSError):  # without locks, each worker compiles for itself
-                file = os.open(Path(folder, "compiling"), os.O_WRONLY | os.O_CREAT, 0o600)
-                self._held.callback(os.close, file)
-                try:
-                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                except BlockingIOError:
-                    raise _GiveWay from None
+            if not _lock(folder, self._held):
+                raise _GiveWay(folder)
             self._folders.add(folder)
         self._depth += 1
 
@@ -54,36 +71,38 @@ class _Turn(event.Listener):
         self._depth -= 1
 
 
-def _in_turn(function: Callable[..., T], arguments: tuple[Any, ...]) -> list[T]:
-    """The result alone in a list, or none if the task gave way."""
-    with (
-        suppress(_GiveWay),
-        ExitStack() as held,
-        event.install_listener("numba:compile", _Turn(held)),
-    ):
-        return [function(*arguments)]
-    return []
+def _in_turn(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, str | None]:
+    """The result, or else the folder at which the task gave way."""
+    try:
+        with ExitStack() as held, event.install_listener("numba:compile", _Turn(held)):
+            return function(*arguments), None
+    except _GiveWay as way:
+        return None, way.folder
 
 
-@dataclass(frozen=True)
 class TakingTurns:
-    evaluator: Evaluator
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator, self._tasks = evaluator, Tasks(evaluator)
+        self._asking: dict[str, threading.Lock] = defaultdict(threading.Lock)
+        """By folder: of the jobs that wait for it, one at a time asks."""
+
+    def _wait_for(self, folder: str, deadline: float) -> None:
+        with self._asking[folder]:
+            while time.monotonic() < deadline and not self._tasks.run(_is_free, folder):
+                time.sleep(_PAUSE_SECONDS)
 
     def evaluate(
         self, function: Callable[..., T], calls: list[tuple[Any, ...]], done: Callable[[int], None]
     ) -> list[T]:
-        found = self.evaluator.evaluate(_in_turn, [(function, call) for call in calls], done)
+        found = self._evaluator.evaluate(_in_turn, [(function, call) for call in calls], done)
         deadline = time.monotonic() + _PATIENCE_SECONDS
-        while waiting := [place for place, result in enumerate(found) if not result]:
-            time.sleep(_PAUSE_SECONDS)
+        while waiting := {place: folder for place, (_, folder) in enumerate(found) if folder}:
+            self._wait_for(next(iter(waiting.values())), deadline)
             if time.monotonic() < deadline:
-                again = [(function, calls[place]) for place in waiting]
-                results = self.evaluator.evaluate(_in_turn, again, lambda _: None)
+                again = self._tasks.map(_in_turn, [(function, calls[place]) for place in waiting])
             else:
-                plain = self.evaluator.evaluate(
-                    function, [calls[p] for p in waiting], lambda _: None
-                )
-                results = [[result] for result in plain]
-            for place, result in zip(waiting, results, strict=True):
-                found[place] = result
-        return [result for (result,) in found]
+                plain = self._tasks.map(function, [calls[place] for place in waiting])
+                again = [(result, None) for result in plain]
+            for place, outcome in zip(waiting, again, strict=True):
+                found[place] = outcome
+        return [result for result, _ in found]

@@ -1,5 +1,6 @@
 """What decides the last digits of a result: the packages, the processor and the threads."""
 
+import gc
 import math
 import os
 import platform
@@ -65,6 +66,11 @@ def available_cores(root: Path = Path("/")) -> int:
     # Not every site confines a job to the cores that it was given.
     slots = [int(given) for name in _SLOTS if (given := os.environ.get(name, "")).isdecimal()]
     return min([cores or 1, *filter(None, slots), *map(math.ceil, _quotas(root))])
+
+
+def collect_seldom() -> None:
+    """The libraries make a million lasting objects, which Python would search over and over."""
+    gc.set_threshold(100_000)
 
 
 @cache

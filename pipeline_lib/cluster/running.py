@@ -4,21 +4,19 @@ import asyncio
 import logging
 import os
 import shutil
-import signal
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager, suppress
-from multiprocessing import resource_tracker
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import dask
-from distributed import Client, Future, KilledWorker, LocalCluster, Security
+from distributed import Client, Future, KilledWorker, LocalCluster, Scheduler, Security
 
-from pipeline_lib.cluster import keys, machine
+from pipeline_lib.cluster import keys, machine, nursery
 from pipeline_lib.cluster.address import driver_address
 from pipeline_lib.cluster.settings import QUEUES, SCRATCH, ClusterSettings
 from pipeline_lib.cluster.tasks import WorkerDeathError
@@ -31,20 +29,21 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _CONNECT_SECONDS = 30
+_HEARTBEAT_SECONDS = 5
 
 
-@contextmanager
-def _deaf_to_interrupts() -> Iterator[None]:
-    """Ctrl-C goes to a whole process group, and only the driver should act on it.
+def _calm(scheduler: Scheduler, heartbeat: float) -> None:
+    """Dask's upkeep, several times a second, would cost the driver as much as its tasks do."""
+    for unused in ("idle-timeout", "no-workers-timeout"):
+        if check := scheduler.periodic_callbacks.pop(unused, None):
+            check.stop()
+    answer = scheduler.handlers["heartbeat_worker"]
 
-    Threads and processes started within this block inherit its signal mask.
-    """
-    resource_tracker.ensure_running()  # which clears the mask when it first starts
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+    def answer_with_pause(**message: Any) -> dict[str, Any]:
+        reply = answer(**message)
+        return reply | {"heartbeat-interval": max(heartbeat, reply.get("heartbeat-interval", 0))}
+
+    scheduler.handlers["heartbeat_worker"] = answer_with_pause
 
 
 def _driver_host(settings: ClusterSettings) -> str:
@@ -70,6 +69,7 @@ class Cluster:
         self._waiting: set[asyncio.Task[Any]] = set()
         os.environ.update(machine.ONE_THREAD | machine.KEEP_MEMORY)
         dask.config.set(DASK_SETTINGS)
+        dask.config.set({"distributed.worker.multiprocessing-method": nursery.start_method()})
         # Dask logs a lost worker, from which it recovers, as an error with a traceback.
         for library in ("distributed", "tornado"):
             logging.getLogger(library).setLevel(logging.CRITICAL)
@@ -77,7 +77,7 @@ class Cluster:
             (work / SCRATCH).mkdir(exist_ok=True)
             self._folder = Path(tempfile.mkdtemp(dir=work / SCRATCH))
             self._resources.callback(shutil.rmtree, self._folder, ignore_errors=True)
-            with _deaf_to_interrupts():
+            with nursery.deaf_to_interrupts():
                 self._client = self._connect(workers, base)
         except BaseException as error:
             self._resources.close()
@@ -105,6 +105,9 @@ class Cluster:
             silence_logs=logging.CRITICAL,
         )
         self._resources.callback(cluster.close)
+        # Heartbeats tell how long a task has run, which must be known well within the walltime.
+        heartbeat = min(_HEARTBEAT_SECONDS, self._settings.wall_seconds / 100)
+        cluster.loop.add_callback(_calm, cluster.scheduler, heartbeat)
         self._own = cluster
         return cluster
 

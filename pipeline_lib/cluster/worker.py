@@ -75,6 +75,7 @@ def _admit(terms: Terms) -> None:
     if complaint := _complaint(terms):
         raise RunError(f"The worker on {socket.gethostname()} {complaint}")
     machine.sign(terms.work)
+    machine.collect_seldom()
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,10 @@ with ``TITLE``, ``method(results)`` and ``blocks(results)``. It may also have ``
 and ``summary(results, country)``, a paragraph on the method's own count.
 """
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from importlib import import_module
 
 from pipeline_lib.report.blocks import Block, Finding, Scope
@@ -21,13 +24,18 @@ class Section:
     findings: list[Finding]
     summaries: dict[Scope, str]
 
+    @cached_property
+    def _by_country(self) -> dict[Scope, list[Finding]]:
+        found = defaultdict(list)
+        for finding in self.findings:
+            found[Scope(finding.scope.dataset, finding.scope.country)].append(finding)
+        return found
+
     def findings_of(self, country: Scope) -> list[Finding]:
-        own = (country.dataset, country.country)
-        return [f for f in self.findings if (f.scope.dataset, f.scope.country) == own]
+        return self._by_country[country]
 
 
-def sections(results: Results) -> list[Section]:
-    filled = []
+def sections(results: Results) -> Iterator[Section]:
     for name in ("data", *results.config.chosen):
         module = import_module(f"pipeline_lib.report.sections.{name}")
         if hasattr(module, "__path__"):
@@ -36,7 +44,4 @@ def sections(results: Results) -> list[Section]:
         findings = list(getattr(module, "findings", lambda _: [])(results))
         summary = getattr(module, "summary", lambda *_: "")
         summaries = {country: summary(results, country) for country in results.countries}
-        filled.append(
-            Section(name, module.TITLE, module.method(results), blocks, findings, summaries)
-        )
-    return filled
+        yield Section(name, module.TITLE, module.method(results), blocks, findings, summaries)

@@ -82,7 +82,8 @@ def is_far(fit: Any, index: str) -> bool:
 
 
 def far_years(fits: pd.DataFrame, index: str) -> list[int]:
-    return [fit.year for fit in fits.itertuples() if is_far(fit, index)]
+    listed = zip(fits["year"].tolist(), fits["far_indices"].tolist(), strict=True)
+    return [year for year, far in listed if index in str(far).split()]
 
 
 def far_note(results: Results, country: Scope, fits: pd.DataFrame, indices: Iterable[str]) -> str:

@@ -1,6 +1,6 @@
 """A study's tables, as the report's sections read them."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from functools import cached_property
 from typing import Any
 
@@ -20,15 +20,14 @@ class Results:
 
     def rows(self, table: Table, scope: Scope = STUDY, **equal: Any) -> pd.DataFrame:
         """The table's rows in a scope with these values; none if the study lacks the table."""
-        frame = self.tables.get(table.name, pd.DataFrame(columns=table.columns))
-        if labels := scope.labels:
-            key = (table.name, *labels)
-            if key not in self._positions:
-                self._positions[key] = frame.groupby(list(labels), sort=False).indices
-            frame = frame.iloc[self._positions[key].get(tuple(labels.values()), [])]
-        for column, value in equal.items():
-            frame = frame[frame[column] == value]
-        return frame
+        if (frame := self.tables.get(table.name)) is None:
+            return pd.DataFrame(columns=table.columns)
+        if not (wanted := scope.labels | equal):
+            return frame
+        if (key := (table.name, *wanted)) not in self._positions:
+            self._positions[key] = frame.groupby(list(wanted), sort=False).indices
+        values = tuple(wanted.values())
+        return frame.iloc[self._positions[key].get(values if len(values) > 1 else values[0], [])]
 
     def options(self, analysis: str) -> Any:
         return self.config.chosen[analysis]
@@ -64,11 +63,15 @@ class Results:
         """Whether a figure may draw single households or people."""
         return self.config.report.unit_figures and self.config.disclosure is None
 
+    @cached_property
+    def _datasets_of(self) -> Counter[str | None]:
+        return Counter(country.country for country in self.years)
+
     def title(self, scope: Scope) -> str:
         """Such as "Spain 2014". The dataset is named where the country does not tell it."""
         if scope.dataset is None:
             return "All"
-        twins = sum(country.country == scope.country for country in self.years)
+        twins = self._datasets_of[scope.country]
         name = f"{scope.country} ({scope.dataset})" if twins > 1 else str(scope.country)
         name = scope.dataset if scope.country == "all" else name
         return (

@@ -23,6 +23,7 @@ _MARKERS = "osD^vP"
 SETTINGS: dict[Any, Any] = {
     "font.size": 8.5,
     "axes.titlesize": 9,
+    "axes.titley": 1.0,  # else every drawing measures all labels, to keep the title above them
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": "#555555",

@@ -18,6 +18,22 @@ _STRETCH = 1024
 
 
 @kernel
+def _take_first(times: Floats, owners: Ints, wanted: int, counts: Ints) -> None:
+    """Count the owners of the ``wanted`` largest values. Halving their range spares a sort."""
+    low, high = 0.0, 1.0
+    while high - low > 1e-15 * high:
+        middle, above = 0.5 * (low + high), 0
+        for time in times:
+            above += time > middle
+        low, high = (middle if above >= wanted else low), (middle if above <= wanted else high)
+    for bound in (high, low):  # which differ only by ties
+        for place in range(times.size):
+            if wanted and times[place] > bound:
+                counts[owners[place]] += 1
+                times[place], wanted = 0.0, wanted - 1
+
+
+@kernel
 def _draw_keyed(keys: NDArray[np.uint64], salt: np.uint64, sizes: Ints) -> Ints:
     """A multinomial draw in each stratum that gives a unit nearly the same count in every wave.
 
@@ -28,28 +44,29 @@ def _draw_keyed(keys: NDArray[np.uint64], salt: np.uint64, sizes: Ints) -> Ints:
     first = 0
     for size in sizes:
         # Arrivals before ``early`` are nearly always all taken; only later ones need sorting.
-        margin = 1.5 / math.sqrt(size)
+        # Times are kept as exp(-time): products of uniform numbers, which need no logarithm.
+        margin, room = 1.5 / math.sqrt(size), 16 + int(4 * math.sqrt(size))
         while True:
-            early, late = max(1.0 - margin, 0.0), 1.0 + margin
-            times, owners = [0.0][:0], [0][:0]
-            missing = size - 1
+            early, late = math.exp(-max(1.0 - margin, 0.0)), math.exp(-1.0 - margin)
+            times, owners = np.empty(room), np.empty(room, np.int64)
+            missing, found = size - 1, 0
             for unit in range(first, first + size):
-                counts[unit] = arrival = 0
-                time = -math.log(uniform(keys[unit] ^ salt, 0))
-                while time < late:
-                    if time < early:
+                counts[unit], arrival = 0, np.int64(0)
+                time = uniform(keys[unit] ^ salt, arrival)
+                while time > late:
+                    if time > early:
                         counts[unit] += 1
                         missing -= 1
                     else:
-                        times.append(time)
-                        owners.append(unit)
+                        place = min(found, room - 1)
+                        times[place], owners[place] = time, unit
+                        found += 1
                     arrival += 1
-                    time -= math.log(uniform(keys[unit] ^ salt, arrival))
-            if 0 <= missing <= len(times):
+                    time *= uniform(keys[unit] ^ salt, arrival)
+            if 0 <= missing <= found <= room:
                 break
-            margin *= 2.5
-        for position in np.argsort(np.array(times))[:missing]:
-            counts[owners[position]] += 1
+            margin, room = 2.5 * margin, 3 * room
+        _take_first(times[:found], owners, missing, counts)
         first += size
     return counts
 

@@ -132,11 +132,15 @@ def test_no_figure_has_text_that_overlaps_or_is_cut_off(study):
 
 
 def test_a_second_report_draws_nothing_again(study):
+    from pipeline_lib.cluster.tasks import Serial
     from pipeline_lib.study.location import locate
     from pipeline_lib.study.publishing.reporting import write_report
 
     before = (study.output / "report.html").read_bytes()
-    write_report(locate(study.config), lambda: pytest.fail("a figure was drawn again"))
+    write_report(
+        locate(study.config),
+        lambda needed: pytest.fail("a figure was drawn again") if needed else Serial(),
+    )
     assert (study.output / "report.html").read_bytes() == before
 
 

@@ -1,6 +1,5 @@
 """Declaring tidy tables, and gathering a job's rows of them."""
 
-import io
 import zipfile
 from collections import defaultdict
 from collections.abc import Collection, Mapping
@@ -12,7 +11,6 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 from numpy.typing import ArrayLike
 
 from pipeline_lib import storage
@@ -212,19 +210,24 @@ def concatenate(blocks: list[pa.Table]) -> pa.Table:
 
 
 def save_tables(path: Path, tables: Mapping[str, pa.Table]) -> None:
-    """Several tables in one file, so that a job's result appears whole or not at all."""
+    """Several tables in one file, so that a job's result appears whole or not at all.
+
+    Most are tiny, and Parquet would take ten times as long as Arrow's own format to open one.
+    """
     with storage.atomic(path) as partial, zipfile.ZipFile(partial, "w") as archive:
         for name, table in tables.items():
-            content = io.BytesIO()
-            pq.write_table(table, content, use_dictionary=False, write_statistics=False)
-            archive.writestr(zipfile.ZipInfo(name), content.getvalue())
+            with (
+                archive.open(zipfile.ZipInfo(name), "w", force_zip64=True) as member,
+                pa.ipc.new_stream(member, table.schema) as stream,
+            ):
+                stream.write_table(table)
 
 
 def load_tables(path: Path, names: Collection[str]) -> dict[str, pa.Table]:
     """Those of the named tables that the file holds."""
     with zipfile.ZipFile(path) as archive:
         return {
-            name: pq.ParquetFile(pa.BufferReader(archive.read(name))).read(use_threads=False)
+            name: pa.ipc.open_stream(archive.read(name)).read_all()
             for name in archive.namelist()
             if name in names
         }

@@ -1,5 +1,8 @@
 """Bayesian lognormal mixtures: the evidence for each size, and the posterior of inequality."""
 
+from collections import defaultdict
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
@@ -201,32 +204,32 @@ def run(job: Job, options: Options) -> Output:
     return job.over_groups(options, analyse)
 
 
+def _changes(before: list[Any], after: list[Any], options: Options) -> dict[str, Any]:
+    """Columns, from like rows of two years' draws."""
+    pairs = list(zip(before, after, strict=True))
+    with np.errstate(invalid="ignore"):
+        gaps = np.array([new.draws - old.draws for old, new in pairs]).T
+    summary = summarise(gaps, options.confidence, options.chains)
+    errors = summary.errors | {"probability": error_of_mean((gaps > 0) * 1.0, options.chains)}
+    keys = [(n.dataset, n.country, n.year, n.group, old.year, n.index) for old, n in pairs]
+    return (
+        dict(zip(CHANGES.key_columns, zip(*keys, strict=True), strict=True))
+        | {column.name: getattr(summary, column.name) for column in SUMMARY}
+        | {"probability": [chance_of_rise(old.draws, new.draws) for old, new in pairs]}
+        | {"converged": [old.converged and new.converged for old, new in pairs]}
+        | {col.ERROR + name: error for name, error in errors.items()}
+    )
+
+
 def combine(tables: dict[str, pd.DataFrame], options: Options) -> dict[str, pd.DataFrame]:
     """Each year has its own chains, so draws with the same number are independent pairs."""
-    stored, rows = tables[INDEX_DRAWS.name], []
-    for (dataset, country), own in stored.groupby(["dataset", "country"], sort=False):
-        found = {(row["year"], row["group"], row["index"]): row for row in own.to_dict("records")}
+    columns: dict[str, list[Any]] = defaultdict(list)
+    for _, own in tables[INDEX_DRAWS.name].groupby(["dataset", "country"], sort=False):
+        found = {(row.year, row.group, row.index): row for row in own.itertuples(index=False)}
         for first, second in year_pairs(own["year"]):
-            for (year, group, index), after in found.items():
-                if year != second or (before := found.get((first, group, index))) is None:
-                    continue
-                with np.errstate(invalid="ignore"):
-                    gaps = after["draws"] - before["draws"]
-                summary = summarise(gaps[:, np.newaxis], options.confidence, options.chains)
-                errors = summary.errors | {
-                    "probability": error_of_mean((gaps > 0)[:, np.newaxis] * 1.0, options.chains)
-                }
-                rows.append(
-                    dict(
-                        zip(
-                            CHANGES.key_columns,
-                            (dataset, country, year, group, first, index),
-                            strict=True,
-                        )
-                    )
-                    | {column.name: getattr(summary, column.name)[0] for column in SUMMARY}
-                    | {"probability": chance_of_rise(before["draws"], after["draws"])}
-                    | {"converged": before["converged"] and after["converged"]}
-                    | {col.ERROR + name: error[0] for name, error in errors.items()}
-                )
-    return {CHANGES.name: pd.DataFrame(rows, columns=None if rows else CHANGES.columns)}
+            both = [key[1:] for key in found if key[0] == second and (first, *key[1:]) in found]
+            if both:
+                before, after = ([found[year, *key] for key in both] for year in (first, second))
+                for name, values in _changes(before, after, options).items():
+                    columns[name].extend(values)
+    return {CHANGES.name: pd.DataFrame(columns, columns=None if columns else CHANGES.columns)}

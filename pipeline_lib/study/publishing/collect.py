@@ -18,7 +18,7 @@ from pipeline_lib.analyses.base.tables import (
     save_tables,
 )
 from pipeline_lib.analyses.cleaning import account
-from pipeline_lib.cluster.tasks import Evaluator, Serial, Tasks
+from pipeline_lib.cluster.tasks import Evaluator, Tasks
 from pipeline_lib.study.planning.plan import COLLECTED, Plan
 from pipeline_lib.study.pooling.rounds import MADE_BY, pool_rounds
 from pipeline_lib.study.publishing import manifest
@@ -96,12 +96,13 @@ def _csv(table: pd.DataFrame) -> bytes:
 
 
 def _files(table: pd.DataFrame, folder: str, name: str) -> dict[str, bytes]:
-    files = {f"{folder}/{name}.parquet": table.to_parquet(index=False)}
+    labels = list(table.select_dtypes(exclude="float"))  # floats seldom repeat
+    files = {f"{folder}/{name}.parquet": table.to_parquet(index=False, use_dictionary=labels)}
     return files if folder == "draws" else files | {f"{folder}/{name}.csv": _csv(table)}
 
 
-def collect(plan: Plan, helpers: Evaluator | None = None) -> None:
-    """The ``helpers`` format the large tables."""
+def collect(plan: Plan, workers: Evaluator) -> None:
+    """The ``workers`` format the large tables."""
     config, output = plan.study.config, plan.study.output
     specs = registry.tables(tuple(config.chosen))
     if (rounds := max(plan.rounds.values(), default=1)) > 1:
@@ -120,7 +121,7 @@ def collect(plan: Plan, helpers: Evaluator | None = None) -> None:
 
     calls = {name: (table, str(specs[name].folder), name) for name, table in tables.items()}
     large = [n for n, own in tables.items() if own.size > _LARGE and specs[n].folder != "draws"]
-    sent = Tasks(helpers or Serial()).map(_files, map(calls.__getitem__, large))
+    sent = Tasks(workers).map(_files, map(calls.__getitem__, large))
     made = dict(zip(large, sent, strict=True))
     files: dict[str, bytes] = {}
     for name, call in calls.items():
@@ -140,7 +141,7 @@ def load_collected(output: Path) -> dict[str, pd.DataFrame]:
 
 def load_errors(output: Path, table: str) -> list[dict[str, float]]:
     """The measured Monte Carlo errors of a table's rows, by column; none without work files."""
-    with suppress(OSError, KeyError):
+    with suppress(OSError, KeyError, pa.ArrowInvalid):  # another release's may differ
         found = load_tables(output / COLLECTED, [ERROR + table])[ERROR + table].to_pandas()
         return found.rename(columns=lambda name: name.removeprefix(ERROR)).to_dict("records")
     return []

@@ -8,9 +8,9 @@ from typing import Any
 
 from pipeline_lib import storage
 from pipeline_lib.analyses import registry
-from pipeline_lib.cluster.tasks import Evaluator, Serial, Tasks
+from pipeline_lib.cluster.tasks import Evaluator, Tasks
 from pipeline_lib.report import contents, figures, html, manuscript
-from pipeline_lib.report.blocks import FigureBlock, TableBlock
+from pipeline_lib.report.blocks import Block, FigureBlock, TableBlock
 from pipeline_lib.report.opening import opening
 from pipeline_lib.report.results import Results
 from pipeline_lib.study.location import Study
@@ -18,6 +18,9 @@ from pipeline_lib.study.planning.fingerprint import fingerprint
 from pipeline_lib.study.planning.plan import REPORTED
 from pipeline_lib.study.publishing.collect import load_collected
 from pipeline_lib.study.publishing.result_files import intact, publish, sha256
+
+Workers = Callable[[bool], Evaluator]
+"""Told whether the work is worth starting a cluster for."""
 
 _RECORD = "work/report_files.json"
 """Hashes of what was written, and of each figure's content. Snakemake never removes this one."""
@@ -40,44 +43,44 @@ def _content(argument: Any) -> Any:
     if isinstance(argument, list | tuple):
         return [_content(item) for item in argument]
     if hasattr(argument, "to_dict"):  # a table or a column
-        return argument.reset_index().to_numpy().tolist(), str(getattr(argument, "columns", ""))
+        return argument.to_numpy().tolist(), str(getattr(argument, "columns", ""))
     return argument.tolist() if hasattr(argument, "tolist") else repr(argument)
 
 
-def _draw(
-    blocks: list[FigureBlock], output: Path, evaluator: Callable[[], Evaluator]
-) -> dict[str, Any]:
-    earlier, drawn, calls = _record(output), {}, []
-    for block in blocks:
+def _draw(blocks: list[Block], output: Path, workers: Workers) -> list[tuple[str, str]]:
+    """Each figure's name, and a hash of its content."""
+    earlier, drawn, calls = _record(output), [], []
+    for block in (block for block in blocks if isinstance(block, FigureBlock)):
         stem = f"figures/{block.scope.file_name(block.name)}"
-        assert stem not in drawn, stem
         code = fingerprint(f"{block.draw.__module__.partition('.')[2].replace('.', '/')}.py")
         shape = block.draw.__name__, block.size, fingerprint("report/figures.py")
-        drawn[stem] = storage.digest(code, shape, _content(block.arguments))
+        drawn.append((stem, content := storage.digest(code, shape, _content(block.arguments))))
         files = {f"{stem}.{s}": earlier["files"].get(f"{stem}.{s}") for s in figures.FORMATS}
-        if earlier["figures"].get(stem) != drawn[stem] or not intact(output, files):
+        if earlier["figures"].get(stem) != content or not intact(output, files):
             calls.append((block, output / stem))
     if calls:
-        Tasks(evaluator()).map(figures.render, calls)
+        Tasks(workers(True)).map(figures.render, calls)
     return drawn
 
 
-def write_report(
-    study: Study, evaluator: Callable[[], Evaluator], helpers: Evaluator | None = None
-) -> None:
-    """``evaluator`` is called only if there is something to draw. The ``helpers`` meanwhile write
-    the workbook."""
+def write_report(study: Study, workers: Workers) -> None:
+    """The workers draw a section's figures while the driver fills the next."""
     output, results = study.output, Results(study.config, load_collected(study.output))
     specs = registry.tables()
     main = {
         name: own.copy() for name, own in results.tables.items() if specs[name].folder == "tables"
     }
-    with ThreadPoolExecutor(1) as beside:
-        workbook = beside.submit(Tasks(helpers or Serial()).run, manuscript.workbook, main)
-        sections = contents.sections(results)
+    with ThreadPoolExecutor(len(study.config.chosen) + 3) as beside:
+        workbook = beside.submit(Tasks(workers(False)).run, manuscript.workbook, main)
+        sections, drawing = [], []
+        for section in contents.sections(results):
+            sections.append(section)
+            drawing.append(beside.submit(_draw, section.blocks, output, workers))
         first = opening(results, sections)
-        blocks = [*first.blocks, *(block for section in sections for block in section.blocks)]
-        drawn = _draw([b for b in blocks if isinstance(b, FigureBlock)], output, evaluator)
+        drawing.append(beside.submit(_draw, first.blocks, output, workers))
+    drawn = dict(named := [figure for own in drawing for figure in own.result()])
+    assert len(drawn) == len(named), named
+    blocks = [*first.blocks, *(block for section in sections for block in section.blocks)]
 
     names = [f"{stem}.{suffix}" for stem in drawn for suffix in figures.FORMATS]
     files = {name: (output / name).read_bytes() for name in names}

@@ -27,8 +27,6 @@ from pipeline_lib.cluster.tasks import (
 from pipeline_lib.errors import RunError
 from pipeline_lib.study.planning.plan import Plan, Unit
 
-_WHOLE_SECONDS = 15.0
-"""A job that takes longer is worth spreading."""
 # A job that fails on a worker is run again from the driver, which logs the trace.
 logging.getLogger("pipeline_lib").addHandler(logging.NullHandler())
 
@@ -87,12 +85,10 @@ def _run(job: Job, options: AnalysisOptions) -> Output:
     return out
 
 
-def _run_whole(job: Job, options: AnalysisOptions, target: Path) -> bool:
-    """On a worker. False, with nothing written, if the job fails or takes long."""
+def _run_whole(job: Job, options: AnalysisOptions, target: Path, seconds: float) -> bool:
+    """On a worker. False, with nothing written, if the job fails or takes longer."""
     with suppress(OutOfTime):
-        out = _run(
-            replace(job, tasks=replace(job.tasks, evaluator=Serial(_WHOLE_SECONDS))), options
-        )
+        out = _run(replace(job, tasks=replace(job.tasks, evaluator=Serial(seconds))), options)
         if not out.failed:
             save_tables(target, out.tables())
             return True
@@ -117,7 +113,7 @@ def analyse(plan: Plan, file: str, evaluator: Evaluator, counter: Counter | None
     shutil.rmtree(job.tasks.batches or "", ignore_errors=True)
 
 
-def analyse_whole(plan: Plan, file: str, evaluator: Evaluator) -> bool:
+def analyse_whole(plan: Plan, file: str, evaluator: Evaluator, seconds: float) -> bool:
     """Try the job as a single task, which spares the driver. The result is the same.
 
     False if it must be spread after all; the batches that it finished are kept.
@@ -125,7 +121,7 @@ def analyse_whole(plan: Plan, file: str, evaluator: Evaluator) -> bool:
     job = _job(plan, file, Serial())
     options = plan.study.config.chosen[job.analysis]
     with suppress(OutOfTime, WorkerDeathError), storage.atomic(plan.study.output / file) as partial:
-        if not Tasks(evaluator).run(_run_whole, job, options, partial):
+        if not Tasks(evaluator).run(_run_whole, job, options, partial, seconds):
             raise OutOfTime
         shutil.rmtree(job.tasks.batches or "", ignore_errors=True)
         return True

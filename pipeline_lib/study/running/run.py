@@ -7,6 +7,7 @@ import signal
 import sys
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
@@ -16,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 from pipeline_lib.cluster.compiling import TakingTurns
 from pipeline_lib.cluster.machine import available_cores
 from pipeline_lib.cluster.settings import QUEUES, ClusterSettings
-from pipeline_lib.cluster.tasks import Evaluator, Tasks, WorkerDeathError
+from pipeline_lib.cluster.tasks import Evaluator, Serial, Tasks, WorkerDeathError
 from pipeline_lib.errors import IncomeshapeError, InputError, RunError
 from pipeline_lib.study.location import Study
 from pipeline_lib.study.planning.inventory import take_inventory
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
 _JOINED_WORKERS = 32
 _SHARED_CORES = 4
 _OPEN_FILES = 65536
+_WHOLE_SECONDS = 30, 120
+"""A job that takes longer is worth spreading; the more, while its like can fill the cluster."""
 
 
 class Run:
@@ -51,10 +54,12 @@ class Run:
         self._resources = ExitStack()
         self._starting = threading.Lock()
         self._cluster: Cluster | None = None
+        self._turns: TakingTurns | None = None
         self._display: Display | None = None
         self._single_job = self._closing = False
         self._busy: lock.BusyError | None = None
-        self._unstarted: set[str] = set()
+        self._unstarted: Counter[str] = Counter()
+        """Jobs, by analysis."""
         self._long: set[str] = set()
         """The analyses of which a job proved too long for one worker."""
 
@@ -126,7 +131,7 @@ class Run:
         self._resources.callback(log.removeHandler, handler)
         if not submitting:
             files = set(outputs)
-            self._unstarted = files & self.plan.analyses.keys()
+            self._unstarted = Counter(u.stage for f, u in self.plan.analyses.items() if f in files)
             self._display = Display(len(files & self.plan.units.keys()))
             self._resources.callback(self._display.close)
 
@@ -178,11 +183,16 @@ class Run:
                 try:
                     study = self.study
                     self._cluster = Cluster(self._settings, self.workers, study.work, study.base)
+                    self._turns = TakingTurns(self._cluster)
                 except IncomeshapeError as error:
                     self._stop(error)
-            if self.error or self._cluster is None:
+            if self.error or self._turns is None:
                 raise RunError(str(self.error))
-            return TakingTurns(self._cluster)
+            return self._turns
+
+    def _workers(self, needed: bool) -> Evaluator:
+        """Work that is not worth starting a cluster for is done here, unless one is running."""
+        return self.evaluator() if needed or self._cluster else Serial()
 
     @contextmanager
     def _logged(self, log: str, about: object) -> Iterator[None]:
@@ -195,10 +205,13 @@ class Run:
     def _done_whole(self, file: str) -> bool:
         """While there are jobs enough to fill the cluster, each goes to one worker."""
         stage = self.plan.analyses[file].stage
-        self._unstarted.discard(file)
-        if len(self._unstarted) < self.workers or stage in self._long:
+        with self._starting:
+            self._unstarted[stage] -= 1
+            alike, waiting = self._unstarted[stage], self._unstarted.total()
+        if waiting < self.workers or stage in self._long:
             return False
-        if not (done := jobs.analyse_whole(self.plan, file, self.evaluator())):
+        seconds = min(_WHOLE_SECONDS[alike >= self.workers], self._settings.wall_seconds / 4)
+        if not (done := jobs.analyse_whole(self.plan, file, self.evaluator(), seconds)):
             self._long.add(stage)
         return done
 
@@ -214,12 +227,12 @@ class Run:
 
     def collect(self, log: str) -> None:
         with self._logged(log, f"{len(self.plan.units)} jobs"):
-            collect(self.plan, self._cluster)
+            collect(self.plan, self._workers(needed=False))
             work_files.remove_unused(self.plan)
 
     def report(self, log: str) -> None:
         with self._logged(log, COLLECTED):
-            reporting.write_report(self.study, self.evaluator, self._cluster)
+            reporting.write_report(self.study, self._workers)
 
     def failures(self) -> list[str]:
         """The analyses that failed in the stored results, a line each."""

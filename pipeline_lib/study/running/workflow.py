@@ -21,6 +21,8 @@ from pipeline_lib.study.running.run import Run
 PROFILES = BUNDLE / "workflow" / "profiles"
 _WAITING_JOBS = 3
 """Jobs in hand for each worker. A job only waits for its tasks, so one each would starve them."""
+_LEAST_WAITING = 24
+"""On a first run, many wait for a kernel that one worker is compiling."""
 _MOST_WAITING = 1000
 """Each is a thread of the driver."""
 
@@ -154,7 +156,7 @@ def run_study(
         *("--snakefile", str(BUNDLE / "Snakefile")),
         *("--workflow-profile", str(PROFILES / "default")),
         *("--directory", str(study.output)),
-        *("--cores", str(min(_WAITING_JOBS * run.workers, _MOST_WAITING))),
+        *("--cores", str(min(max(_WAITING_JOBS * run.workers, _LEAST_WAITING), _MOST_WAITING))),
         *(["--dry-run"] if dry_run else []),
         *_with_shipped_profile(options),
     ]
