@@ -9,6 +9,7 @@ from pipeline_lib.starter.draft import Draft
 from pipeline_lib.starter.names import is_named_like_id, named
 from pipeline_lib.starter.profile import Profile
 from pipeline_lib.starter.recognise import Found, note_unused, of_one_format, paths_of
+from pipeline_lib.survey.decoding.archives import pattern_of
 from pipeline_lib.survey.decoding.header import plain
 
 
@@ -57,8 +58,9 @@ def _entry(group: Sequence[Found], found: Sequence[Found]) -> dict[str, Any]:
     others = [own for own in within if own not in group]
     telling = [n for n in group[0].names if n and not any(own.has([n]) for own in others)]
     telling = [name for name in telling if all(own.has([name]) for own in group)]
-    choice = {"having": telling[:1]} if telling else {"table": group[0].file.packed.member}
-    return {"path": paths} | choice
+    if telling:
+        return {"path": paths, "having": telling[:1]}
+    return {"path": paths, "table": pattern_of([str(own.file.packed.member) for own in group])}
 
 
 def _name_years(main: Sequence[Found], draft: Draft) -> None:

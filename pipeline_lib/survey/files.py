@@ -9,7 +9,7 @@ from pipeline_lib.errors import InputError
 from pipeline_lib.survey.decoding.compression import Packed
 from pipeline_lib.survey.decoding.header import plain
 from pipeline_lib.survey.decoding.table import Source
-from pipeline_lib.survey.formats.detect import contents, open_source
+from pipeline_lib.survey.formats.detect import DAMAGE, contents, open_source
 from pipeline_lib.survey.formats.options import Options
 from pipeline_lib.survey.keys import Files
 from pipeline_lib.survey.paths import DATA_SUFFIXES, codebook_of, data_files
@@ -75,14 +75,20 @@ class Holdings:
             file.packed, Options(self._wanted, entry.table, codebook, *form, cores=self.cores)
         )
 
+    def _may_be_document(self, file: Packed) -> bool:
+        named = not file.member and file.path.name in (Path(path).name for path in self._entry.path)
+        return (
+            bool(self._entry.having) and not named and file.suffix not in (*DATA_SUFFIXES, ".dat")
+        )
+
     def names(self, file: DataFile) -> Sequence[str]:
         """Its columns. Among files that are chosen by those, a document has none."""
         if file not in self._names:
             try:
                 with self.open(file) as source:
                     self._names[file] = source.names
-            except InputError:
-                if not self._entry.having or file.packed.suffix in DATA_SUFFIXES:
+            except InputError as error:
+                if isinstance(error.__cause__, DAMAGE) or not self._may_be_document(file.packed):
                     raise
                 self._names[file] = []
             self._plain[file] = set(map(plain, self._names[file]))

@@ -12,7 +12,7 @@ from pipeline_lib.survey.parts import is_marker
 from pipeline_lib.survey.spec import Dataset
 
 _TEXT = (".dat", ".csv", ".txt")
-_PACKED = (".gz", ".bz2", ".xz")
+PACKED = (".gz", ".bz2", ".xz")
 DATA_SUFFIXES = (
     *(".csv", ".tsv", ".parquet", ".dta", ".sav", ".zsav", ".por", ".sas7bdat", ".xpt"),
     *(".rds", ".rda", ".rdata", ".xlsx", ".xls", ".xlsb", ".ods"),
@@ -42,7 +42,7 @@ def tables_in(folder: Path) -> list[Path]:
         file
         for file in sorted(folder.iterdir())
         if file.is_file() and not is_marker(file)
-        if (file.with_suffix("") if file.suffix in _PACKED else file).suffix.lower()
+        if (file.with_suffix("") if file.suffix.lower() in PACKED else file).suffix.lower()
         in (*DATA_SUFFIXES, *_TEXT, ".zip")
     ]
 
@@ -72,7 +72,7 @@ def codebook_of(file: Path, given: str | None, base: Path) -> Path | None:
         if not codebook.is_file():
             raise InputError(f"codebook: {_not_found(given, base)}")
         return codebook
-    plain = file.with_suffix("") if file.suffix.lower() in (".gz", ".zip") else file
+    plain = file.with_suffix("") if file.suffix.lower() in (*PACKED, ".zip") else file
     codebook = plain.with_suffix(".xml")
     if plain.suffix.lower() not in _TEXT or not codebook.is_file():
         return None

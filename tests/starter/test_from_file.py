@@ -1,4 +1,5 @@
 import re
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -242,3 +243,13 @@ def test_a_total_goes_before_its_earnings_and_logarithm(tmp_path):
 )
 def test_the_bounds_in_a_label(bounds, labels):
     assert list(map(bounds_of, labels)) == [bounds] * len(labels)
+
+
+def test_an_archive_of_several_years_in_two_formats_keeps_every_year(tmp_path):
+    with zipfile.ZipFile(tmp_path / "survey.zip", "w") as archive:
+        for year in (2018, 2019):
+            table = pd.DataFrame({"year": year, "income": INCOME})
+            archive.writestr(f"s{year}.csv", table.to_csv(index=False))
+            archive.writestr(f"s{year}.tsv", table.to_csv(index=False, sep="\t"))
+    cells = read_dataset("d", drafted(tmp_path / "survey.zip", tmp_path)[0], tmp_path)
+    assert [(cell.key.year, len(cell.rows)) for cell in cells] == [(2018, 40), (2019, 40)]

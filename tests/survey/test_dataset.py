@@ -225,3 +225,24 @@ def test_the_spec_survives_json():
 def test_contradictory_keys(keys, message):
     with pytest.raises(ValidationError, match=message):
         Dataset(path="a.csv", columns={"income": "inc"}, **keys)
+
+
+def test_codes_that_differ_in_a_closing_zero_stay_apart_in_filters_and_labels(read):
+    text = "income,industry\n1,1.1\n2,1.10\n3,1.2\n"
+    (cell,) = read(text, filter={"industry": ["1.1", "1.20"]})
+    assert cell.rows["income"].tolist() == [1, 3]
+    (cell,) = read(text, groups={"g": {"column": "industry", "labels": {"1.1": "A", "1.10": "B"}}})
+    assert cell.rows["group:g"].tolist() == ["A", "B", "1.2"]
+
+
+def test_fiscal_years_are_not_taken_for_months(read):
+    with pytest.raises(InputError, match="fiscal year"):
+        read("income,year\n1,2004-05\n2,2011-12\n", columns={"year": "year"})
+    assert len(read("income,year\n1,2011-11\n2,2011-12\n", columns={"year": "year"})) == 2
+
+
+@pytest.mark.parametrize("path", ["survey.csv", "survey.xlsx"])
+def test_a_total_may_stand_after_empty_fields(read, tmp_path, path):
+    table = pd.DataFrame({"id": ["a", "b", None], "area": ["x", "y", "Total"], "income": [1, 2, 3]})
+    (table.to_csv if path.endswith("csv") else table.to_excel)(tmp_path / path, index=False)
+    assert read(None, path)[0].rows["income"].tolist() == [1, 2]

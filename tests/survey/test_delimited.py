@@ -4,6 +4,7 @@ import pytest
 
 from pipeline_lib.errors import InputError
 from pipeline_lib.survey import limits
+from pipeline_lib.survey.decoding.compression import Packed
 from pipeline_lib.survey.formats import delimited
 from pipeline_lib.survey.formats.detect import open_source
 from pipeline_lib.survey.formats.options import Options
@@ -107,7 +108,7 @@ STACKED = "Title,,,,\n,North,,South,\nClass,Units,,Units,\n,,Mean,,Mean\n" + "".
 def test_names_in_several_rows_are_joined(read, tmp_path):
     (cell,) = read(STACKED, columns={"income": "North Mean", "weight": "South Units"})
     assert cell.rows[["income", "weight"]].values[[0, -1]].tolist() == [[12, 13], [92, 93]]
-    with open_source(tmp_path / "survey.csv", Options()) as source:
+    with open_source(Packed(tmp_path / "survey.csv"), Options()) as source:
         assert source.names == ["Class", "North Units", "North Mean", "South Units", "South Mean"]
     with pytest.raises(InputError, match="no column '72'"):
         read(None, columns={"income": "72"})

@@ -95,3 +95,20 @@ def test_missing_codes_hold_for_the_parts_of_the_income(read):
     assert "missing_in: {pay: [999999]}" in " ".join(read(text, **keys)[0].warnings)
     with pytest.raises(InputError, match=r"line 3, column 'rent'"):
         read("pay,rent\n1,2\n3,some\n", **keys)
+
+
+def test_a_new_name_for_a_column_keeps_its_missing_codes(read):
+    text, keys = (
+        "pay,hours\n100,10\n200,97\n999,10\n",
+        {"missing_in": {"hours": [97], "pay": [999]}},
+    )
+    (ratio,) = read(text, columns={"income": "pay / h"}, derive={"h": "hours"}, **keys)
+    (plain,) = read(text, columns={"income": "y"}, derive={"y": "pay"}, **keys)
+    assert (ratio.rows["income"].tolist(), plain.rows["income"].tolist()) == ([10], [100, 200])
+
+
+def test_the_incomes_missing_codes_hold_for_its_parts_as_sources(read):
+    keys = {"missing": [999999], "sources": {"pay": "pay", "pension": "pension"}}
+    text = "pay,pension\n100,10\n999999,500\n"
+    (cell,) = read(text, columns={"income": "total(pay, pension)"}, **keys)
+    assert cell.rows[["income", "source:pay"]].to_numpy().tolist() == [[110, 100], [500, 0]]

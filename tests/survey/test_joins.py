@@ -236,3 +236,17 @@ def test_a_tilde_that_is_no_home(read, tmp_path):
         read(None, "~data/h.csv")
     (tmp_path / "~data").mkdir()
     assert len(read(HOMES, "~data/h.csv")[0].rows) == 3
+
+
+def test_joined_files_share_their_value_labels_and_may_not_swap_them(read, tmp_path):
+    def cells(later):
+        for year, labels in ((2018, {1: "rural", 2: "urban"}), (2019, later)):
+            table = pd.DataFrame({"hid": [1, 2], "year": year, "area": list(labels)})
+            table.to_stata(tmp_path / f"j{year}.dta", value_labels={"area": labels})
+        text = "hid,year,income\n1,2018,1\n2,2018,2\n1,2019,3\n2,2019,4\n"
+        join = {"path": "j*.dta", "key": "hid"}
+        return read(text, columns={"year": "year"}, join=join, groups={"area": "area"})
+
+    assert cells({1: "rural", 3: "town"})[1].rows["group:area"].tolist() == ["rural", "town"]
+    with pytest.raises(InputError, match="code 1 of 'area' is 'urban'"):
+        cells({1: "urban", 2: "rural"})

@@ -1,3 +1,4 @@
+import gzip
 import json
 
 import numpy as np
@@ -291,3 +292,34 @@ def test_ipums_weights_the_sample_line_of_1950(tmp_path):
     table = {"YEAR": 1950, "SERIAL": [1, 2], "PERNUM": 1, "HHWT": 9, "PERWT": 9, "SLWT": [30, 20]}
     (cell,) = read(tmp_path, "ipums-usa", {"x": table | {"INCTOT": 70}})
     assert cell.rows["weight"].tolist() == [30, 20]
+
+
+HOMES = {
+    "YEAR": 2020,
+    "SERIAL": [1, 1, 1, 2],
+    "PERNUM": [1, 2, 3, 1],
+    "ASECWT": 1,
+    "ASECWTH": 1,
+    "HHINCOME": [100, 100, 100, 900],
+}
+
+
+def test_an_empty_block_leaves_the_surveys_own(tmp_path):
+    (cell,) = read(tmp_path, "ipums-cps", {"a": HOMES}, filter=None, derive=None)
+    assert cell.rows["income"].tolist() == [100, 900]
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [("b.dat", b"2021001\n" * 9), ("b.txt.gz", gzip.compress(b"YEAR,A\n1,2\n" * 99)[:-12])],
+    ids=["no codebook", "cut short"],
+)
+def test_unreadable_data_among_a_surveys_files_is_not_passed_over(tmp_path, name, content):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(InputError, match=name):
+        read(tmp_path, "ipums-cps", {"a": HOMES})
+
+
+def test_a_quoted_exchange_rate_keeps_the_surveys_factor():
+    quoted, plain = (Dataset(survey="acs", path=".", exchange_rate=rate) for rate in ("0.9", 0.9))
+    assert quoted == plain

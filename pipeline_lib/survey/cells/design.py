@@ -17,16 +17,15 @@ from pipeline_lib.survey.keys import Replicates, listed
 from pipeline_lib.survey.roles.records import Records
 from pipeline_lib.survey.spec import Dataset
 
+_NO_CHANCE = 30
+"""So many replicates in a row do not all miss a row by chance."""
+
 
 @dataclass(frozen=True)
 class Units:
     design: Design
     """Of the kept rows, without replicate weights."""
     warnings: list[str]
-
-
-_NO_CHANCE = 30
-"""So many replicates in a row do not all miss a row by chance."""
 
 
 def sampling_units(records: Records, kept: Mask, weight: Floats, spec: Dataset, cell: str) -> Units:

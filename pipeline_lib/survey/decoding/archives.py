@@ -1,9 +1,11 @@
 """The files in a zip archive."""
 
 import copy
+import glob
 import io
 import zipfile
 import zlib
+from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from itertools import takewhile
 from pathlib import Path, PurePosixPath
@@ -11,6 +13,7 @@ from typing import IO, Any
 
 from pipeline_lib.errors import InputError, nearest
 from pipeline_lib.survey.parts import are_one_table, is_marker
+from pipeline_lib.survey.paths import PACKED
 
 _DEFLATE64 = 9
 _ENCRYPTED = 1
@@ -46,12 +49,20 @@ def data_members(path: Path, table: str | None) -> list[str]:
         return data
     if table is not None:
         raise InputError(f"{path} holds no file '{table}' ('table:'). {nearest(table, data)}")
-    shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*data, strict=False))
-    pattern = f"{''.join(letters[0] for letters in shared)}*{PurePosixPath(data[0]).suffix}"
     raise InputError(
         f"{path} holds several files: {', '.join(data[:20])}. Name one with 'table:', or read "
-        f"several with a pattern such as  table: '{pattern}'"
+        f"several with a pattern such as  table: '{pattern_of(data)}'"
     )
+
+
+def pattern_of(members: Sequence[str]) -> str:
+    """A ``table`` for those of them that are in the first one's format."""
+    if len(set(members)) == 1:
+        return members[0]
+    shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*members, strict=False))
+    start, last = "".join(letters[0] for letters in shared), PurePosixPath(members[0])
+    ending = "".join(last.suffixes[-2 if last.suffix.lower() in PACKED else -1 :])
+    return f"{glob.escape(start)}*{ending}"
 
 
 def is_named(member: str, table: str | None) -> bool:

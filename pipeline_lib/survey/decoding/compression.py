@@ -14,6 +14,7 @@ from typing import IO, Any
 
 from pipeline_lib.survey import limits
 from pipeline_lib.survey.decoding.archives import open_member
+from pipeline_lib.survey.paths import PACKED
 
 BLOCK = 2**20
 _COMPRESSORS: dict[bytes, Callable[..., Any]] = {
@@ -41,7 +42,7 @@ class Packed:
     def suffix(self) -> str:
         """Of the unpacked file, in lower case."""
         name = Path(self.place.name.lower())
-        return name.with_suffix("").suffix if name.suffix in (".gz", ".bz2", ".xz") else name.suffix
+        return name.with_suffix("").suffix if name.suffix in PACKED else name.suffix
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -103,6 +104,12 @@ def as_number(code: str) -> float:
 def means_missing(label: str) -> bool:
     """Whether a value label says that there is no amount."""
     return bool(_NO_AMOUNT.search(label))
+
+
+def comparing(codes: Iterable[str]) -> Callable[[str], str]:
+    """``comparable``, except that industry 1.10 stays apart from 1.1 if both are among these."""
+    decimals = Counter(comparable(c) for c in codes if "." in c and not np.isnan(as_number(c)))
+    return lambda code: code if decimals[own := comparable(code)] > 1 else own
 
 
 def comparable(code: str) -> str:

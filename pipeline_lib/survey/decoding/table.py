@@ -19,7 +19,7 @@ from pipeline_lib.numerics.arrays import Floats, Ints, Mask
 from pipeline_lib.survey.decoding import numbers as written
 from pipeline_lib.survey.decoding.decimals import Decimals
 from pipeline_lib.survey.decoding.encoding import Decoder
-from pipeline_lib.survey.decoding.labels import Labels, as_number, comparable
+from pipeline_lib.survey.decoding.labels import Labels, as_number, comparable, comparing
 from pipeline_lib.survey.keys import code_text
 
 _NO_VALUE = [
@@ -158,8 +158,9 @@ class Table:
 
     def holds(self, name: str, codes: Labels, values: Sequence[str]) -> Mask:
         """The rows of ``codes`` that have one of the values, as a code or as its label."""
-        wanted = set(map(comparable, values))
-        return codes.where(self._is_one_of(name, code, wanted) for code in codes.names)
+        key = comparing(codes.names)
+        wanted = set(map(key, values))
+        return codes.where(self._is_one_of(name, code, wanted, key) for code in codes.names)
 
     def share_of_numbers(self, name: str, missing: Sequence[str] = ()) -> float:
         """Among the column's distinct values."""
@@ -170,9 +171,11 @@ class Table:
             return 1.0
         return float(written.is_number(distinct).mean())
 
-    def _is_one_of(self, name: str, code: str, wanted: set[str]) -> bool:
+    def _is_one_of(
+        self, name: str, code: str, wanted: set[str], key: Callable[[str], str] = comparable
+    ) -> bool:
         label = self.columns[name].labels.get(code)
-        return comparable(code) in wanted or (label is not None and comparable(label) in wanted)
+        return key(code) in wanted or (label is not None and comparable(label) in wanted)
 
     def _has_points(self, decimals: Decimals, missing: Sequence[str] = ()) -> bool:
         """Its marks are decimal points, as ``_parse`` would find without looking further."""

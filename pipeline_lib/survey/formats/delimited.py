@@ -187,7 +187,9 @@ class Delimited:
         lines = block.rstrip("\0\x1a").rsplit("\n", 1000)
         delimiter = self._layout.delimiter
         places = [place for place, line in enumerate(lines) if line.strip(delimiter + ' \t"')]
-        first_fields = [lines[place].partition(delimiter)[0].strip('"') for place in places]
+        first_fields = [
+            lines[p].lstrip(delimiter + ' \t"').partition(delimiter)[0].strip('"') for p in places
+        ]
         kept = header.rows_above_footer(first_fields)
         self._footer = decode_all(list(map(_bytes, first_fields[kept:])))
         return "\n".join(lines[: places[kept - 1] + 1 if kept else 0]) + "\n"

@@ -50,7 +50,7 @@ _UNSUPPORTED = {
     rb"(?s).{257}ustar[\0 ]": "a tar archive. Unpack it first",
     rb"\*\*COMPRESSED\*\*": "a SAS CPORT file, which only SAS reads. Save it as .sas7bdat",
 }
-_DAMAGE = (EOFError, zipfile.BadZipFile, gzip.BadGzipFile, lzma.LZMAError, zlib.error)
+DAMAGE = (EOFError, zipfile.BadZipFile, gzip.BadGzipFile, lzma.LZMAError, zlib.error)
 
 
 def contents(path: Path, table: str | None) -> list[Packed]:
@@ -60,8 +60,7 @@ def contents(path: Path, table: str | None) -> list[Packed]:
 
 
 @contextmanager
-def open_source(file: Packed | Path, options: Options) -> Iterator[Source]:
-    """A path stands for the first of its ``contents``, which shows the columns but not all rows."""
+def open_source(file: Packed, options: Options) -> Iterator[Source]:
     if options.encoding:
         try:
             codecs.lookup(options.encoding)
@@ -69,7 +68,6 @@ def open_source(file: Packed | Path, options: Options) -> Iterator[Source]:
             raise InputError(
                 f"encoding: '{options.encoding}' is unknown. Try utf-8, cp1252 or cp1250."
             ) from None
-    file = contents(file, options.table)[0] if isinstance(file, Path) else file
     if file.member and is_named(file.member, options.table):
         options = replace(options, table=None)
     with ExitStack() as stack:
@@ -92,7 +90,7 @@ def reading(file: Packed | Path) -> Iterator[None]:
         cause = (str(error).splitlines() or [type(error).__name__])[0][:200]
         remedy = (
             "The file is damaged or cut short. Download or save it again."
-            if isinstance(error, _DAMAGE)
+            if isinstance(error, DAMAGE)
             else "If the program that made it opens it, save the columns you need from there as "
             "CSV or Parquet. If not, download it again."
         )

@@ -36,10 +36,10 @@ class Workbook:
         numbers, rows, first_fields = [], [], []
         numbered = enumerate(self._sheet.iter_rows(), 1)
         for number, row in islice(numbered, self._header.last + 1, None):
-            if any(str(value).strip() for value in row):
+            if first := next((text for value in row if (text := str(value).strip())), None):
                 numbers.append(number)
                 rows.append([row[place] for place in places])
-                first_fields.append(str(row[0]))
+                first_fields.append(first)
         size = header.rows_above_footer(first_fields)
         return Table(
             self._file,

@@ -1,7 +1,8 @@
 """A table whose columns stay in other tables, which keep their own notation and line numbers."""
 
+from collections import ChainMap
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +11,7 @@ from pipeline_lib.errors import InputError
 from pipeline_lib.numerics.arrays import Floats, Ints
 from pipeline_lib.survey.decoding.decimals import Decimals
 from pipeline_lib.survey.decoding.labels import Labels
-from pipeline_lib.survey.decoding.table import Table
+from pipeline_lib.survey.decoding.table import Column, Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,12 @@ class Loan:
     @classmethod
     def of(cls, table: Table, name: str) -> "Loan":
         return table.loans[name] if isinstance(table, Borrowed) else cls([(table, name)])
+
+    def described(self) -> Column:
+        """The first table's column, with the value labels of all."""
+        first, *others = (table.columns[name] for table, name in self.origins)
+        labels = ChainMap(*(dict(column.labels) for column in (first, *others)))
+        return replace(first, labels=dict(labels)) if others else first
 
     def take(self, rows: Ints) -> "Loan":
         return Loan(self.origins, rows if self.rows is None else np.append(self.rows, -1)[rows])
@@ -38,10 +45,9 @@ class Borrowed(Table):
     def beside(cls, table: Table, loans: Mapping[str, Loan], warnings: Sequence[str] = ()) -> Table:
         """The table with further columns, which replace any of the same name."""
         every = {name: Loan.of(table, name) for name in table.columns} | dict(loans)
-        firsts = {name: loan.origins[0] for name, loan in every.items()}
         return cls(
             table.file,
-            {name: origin.columns[own] for name, (origin, own) in firsts.items()},
+            {name: loan.described() for name, loan in every.items()},
             table.size,
             table.position,
             warnings=[*table.warnings, *warnings],

@@ -1,4 +1,4 @@
-"""An expression's value in each row of a table. A missing operand gives a missing result."""
+"""An expression's value in each row of a table."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce

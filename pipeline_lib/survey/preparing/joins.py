@@ -183,6 +183,8 @@ class Joiner:
             for name in names:
                 column = own[self.join.aggregate.get(name, name)]
                 origins[name] += Loan.of(table, column).origins
+        for name, tables in origins.items():
+            self._check_labels(name, tables)
         columns = [Key.join(parts) for parts in zip(*by_file, strict=True)]
         ids, linked = columns[: len(there)], dict(zip(links, columns[len(there) :], strict=True))
         used = [link for link in links if not link.optional]
@@ -193,6 +195,22 @@ class Joiner:
         if self.join.aggregate:
             self._check_overlap(files, [parts[0].codes.codes.size for parts in by_file], key)
         return _Rows((files, there, links, names), files, key, used, origins)
+
+    def _check_labels(self, name: str, origins: Sequence[tuple[Table, str]]) -> None:
+        """A joined column has one set of value labels: for each code, the first file's."""
+        known: dict[str, str] = {}
+        for table, own in origins:
+            labels = table.columns[own].labels
+            for code, label in labels.items():
+                if plain(earlier := known.setdefault(code, label)) == plain(label):
+                    continue
+                text = f"code {code} of '{name}' is '{label}' in {table.file}, but was '{earlier}'"
+                if label in known.values() or earlier in labels.values():
+                    raise InputError(
+                        f"{self.place}: {text} in an earlier file. Give the files the same codes, "
+                        "or read each in a dataset of its own."
+                    )
+                self.warnings.append(f"The {text} in an earlier file, whose label is used.")
 
     def _check_overlap(self, files: _Files, sizes: Sequence[int], key: Key) -> None:
         """A key's rows come from several files only if their names or the config allow it."""

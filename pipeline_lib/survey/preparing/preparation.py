@@ -47,12 +47,12 @@ class Preparation:
         return with_expressions(source, label, keys, self._missing)
 
     def for_roles(self, source: Source) -> Dataset:
-        """The spec without the codes of columns that only a join's aggregates or keys can see."""
-        if not self._spec.missing_in:
-            return self._spec
+        """The spec with each named column's codes, except those that only a join can see."""
         hidden = {plain(name) for joiner in self._joiners for name in joiner.columns()}
         hidden -= set(map(plain, [*source.names, *self._spec.wide]))
-        seen = {name: c for name, c in self._spec.missing_in.items() if plain(name) not in hidden}
+        unseen = {name for name in self._spec.missing_in if plain(name) in hidden}
+        names = (name for name in named_columns(self._spec) if name not in unseen)
+        seen = {name: codes for name in names if (codes := self._missing(name))}
         return self._spec.model_copy(update={"missing_in": seen})
 
     def account(self) -> tuple[list[str], list[str]]:
@@ -91,6 +91,9 @@ def _missing_codes(spec: Dataset) -> MissingCodes:
             parts.update(map(plain, expression.columns))
     for name in parts:
         codes[name] += [code for code in spec.missing if as_number(code) != 0]
+    for name, text in spec.derive.items():
+        if (expression := parse(text)).is_column:  # a new name for it
+            codes[plain(name)] += codes[plain(*expression.columns)]
     return partial(_codes_of, codes)  # unlike a lambda, it can be sent to another process
 
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +52,9 @@ def survey_digest(name: str) -> str:
 
 def with_survey(own: Keys) -> dict[str, Any]:
     """A dataset's entry over its survey's keys. No section of ``when`` overrides the entry."""
-    name, own = str(own["survey"]), dict(own)
+    # A block whose lines are all commented out changes nothing.
+    own = {key: value for key, value in own.items() if value is not None or key not in _BY_ENTRY}
+    name = str(own["survey"])
     survey = survey_keys(name)
     if income := str(_entries(own).get("columns.income") or ""):
         own.setdefault("sources", None)  # the survey's add up to its own income
@@ -87,6 +90,8 @@ def _builds_on(text: str, columns: str, own: Keys) -> bool:
 def _both_rates(name: str, factor: str, own: Keys) -> Any:
     """The user's exchange rate times the factor that the survey keeps under that key."""
     rate = own["exchange_rate"]
+    with suppress(ValueError):
+        rate = float(rate) if isinstance(rate, str) else rate
     if isinstance(rate, int | float) and rate > 0:
         return {"column": f"{factor} * {float(rate)}"}
     if not isinstance(rate, dict):

@@ -17,7 +17,7 @@ from pipeline_lib.survey.cell import COVARIATE, GROUP, SOURCE, parse_period, per
 from pipeline_lib.survey.cells.scales import oecd_scale
 from pipeline_lib.survey.decoding.decimals import Decimals
 from pipeline_lib.survey.decoding.header import plain
-from pipeline_lib.survey.decoding.labels import Labels, as_number, comparable
+from pipeline_lib.survey.decoding.labels import Labels, as_number, comparable, comparing
 from pipeline_lib.survey.decoding.table import Table
 from pipeline_lib.survey.keys import Condition, Grouping, Power, ScaleColumn, code_text, listed
 from pipeline_lib.survey.preparing.syntax import quoted
@@ -91,6 +91,11 @@ class Roles:
             periods = [parse_period(code) or 0 for code in codes.names]
             if not all(periods) or len({len(str(period)) for period in periods}) != 1:
                 raise
+            if len(periods) > 1 and all(
+                c[4:] == f"-{(int(c[:4]) + 1) % 100:02}" for c in codes.names
+            ):
+                problem = "this looks like a fiscal year. Give the year in which each one starts."
+                self._refuse(name, codes.codes >= 0, problem)
             return np.array([*periods, np.nan])[codes.codes]
 
     def periods(self, years: Floats) -> Floats:
@@ -317,17 +322,17 @@ class Roles:
                 "Is it an id or an amount? Band amounts with 'breaks'."
             )
         levels = self.table.columns[column].levels if column else ()
-        given = {comparable(code): label for code, label in grouping.labels.items()}
+        same = comparing(codes.names)
+        given = {same(code): label for code, label in grouping.labels.items()}
         own = self._value_labels(grouping.column)
         repeats = Counter(own.values())
         rank = {
-            code: place
-            for place, code in enumerate(dict.fromkeys([*given, *map(comparable, levels)]))
+            code: place for place, code in enumerate(dict.fromkeys([*given, *map(same, levels)]))
         }
 
         def key(code: str) -> str:
-            label = comparable(own.get(code, code))
-            return label if comparable(code) not in given and label in given else comparable(code)
+            label = same(own.get(code, code))
+            return label if same(code) not in given and label in given else same(code)
 
         def order(place: int) -> tuple[int, bool, float, str, str]:
             code = codes.names[place]
