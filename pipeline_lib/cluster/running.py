@@ -13,6 +13,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
+import cloudpickle
 import dask
 from distributed import Client, Future, KilledWorker, LocalCluster, Scheduler, Security
 
@@ -107,7 +108,7 @@ class Cluster:
         self._resources.callback(cluster.close)
         # Heartbeats tell how long a task has run, which must be known well within the walltime.
         heartbeat = min(_HEARTBEAT_SECONDS, self._settings.wall_seconds / 100)
-        cluster.loop.add_callback(_calm, cluster.scheduler, heartbeat)
+        cast(Any, cluster.loop).add_callback(_calm, cluster.scheduler, heartbeat)
         self._own = cluster
         return cluster
 
@@ -205,7 +206,7 @@ class Cluster:
         try:
             if self._stopped:
                 raise CancelledError
-            packed = [Call(self._terms, function, call) for call in calls]
+            packed = [Call(self._terms, cloudpickle.dumps((function, call))) for call in calls]
             futures = self._client.map(perform, packed, pure=False)
             gathering = asyncio.run_coroutine_threadsafe(self._gather(futures, done), self._loop)
             outcomes = gathering.result()

@@ -5,7 +5,6 @@ import pickle
 import socket
 import sys
 import traceback
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -80,18 +79,20 @@ def _admit(terms: Terms) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Call:
-    """Opaque to Dask, which would take tuples and names among the arguments for its own."""
+    """Opaque to Dask, which would take tuples and names among the arguments for its own, and
+    would end a worker that cannot import the function without a word."""
 
     terms: Terms
-    function: Callable[..., Any]
-    arguments: tuple[Any, ...]
+    pickled: bytes
+    """The function and its arguments."""
 
 
 def perform(call: Call) -> tuple[Any, Exception | None]:
     """The result or the error. What Dask itself raises is then never the fault of a task."""
     try:
         _admit(call.terms)
-        return call.function(*call.arguments), None
+        function, arguments = pickle.loads(call.pickled)
+        return function(*arguments), None
     except IncomeshapeError as error:
         return None, error.with_traceback(None)
     except Exception as error:

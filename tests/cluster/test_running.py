@@ -6,6 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
+from importlib import import_module
 
 import pytest
 from distributed import LocalCluster
@@ -32,6 +33,13 @@ def local(work):
         cluster = Cluster(ClusterSettings(), 2, work, work)
     with closing(cluster):
         yield Tasks(cluster)
+
+
+def test_a_function_that_the_workers_cannot_import_is_an_error(local, tmp_path, monkeypatch):
+    (tmp_path / "only_here.py").write_text("def nothing(): pass")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(ModuleNotFoundError, match="only_here"):
+        local.run(import_module("only_here").nothing)
 
 
 def foreign(workers=1, threads=1, **options):

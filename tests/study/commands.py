@@ -67,7 +67,14 @@ def wait_for(condition):
 
 
 def workers_among(processes):
-    return [process for process in processes if "spawn_main" in " ".join(process.cmdline())]
+    """Started afresh, or forked, which leaves a process its parent's command line."""
+
+    def is_worker(process):
+        words = process.cmdline()
+        forked = "forkserver" in " ".join(words) and process.parent().cmdline() == words
+        return forked or "spawn_main" in " ".join(words)
+
+    return list(filter(is_worker, processes))
 
 
 def listening(processes):
