@@ -72,7 +72,10 @@ def digest(*values: Any) -> str:
 
 
 def safe_name(*labels: object) -> str:
-    """A file name for users' labels: distinct labels get distinct names, on any file system."""
+    """A file name for users' labels: distinct labels get distinct names.
+
+    Only those of up to three characters, such as country codes, may differ in case alone.
+    """
     parts = []
     for label in map(str, labels):
         plain = unicodedata.normalize("NFKD", label).encode("ascii", "ignore").decode()

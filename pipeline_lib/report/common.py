@@ -68,7 +68,7 @@ def redraw_findings(results: Results, analysis: str, quantities: list[str]) -> I
             rows = results.rows(REDRAWS, country, analysis=analysis, quantity=quantity)
             ranges = rows.groupby("year")["value"].agg(["min", "max"])
             moving = [
-                f"{low:.0f} to {high:.0f}" + f" in {year}" * bool(year)
+                f"{low:.0f} to {high:.0f}" + f" in {wording.year(year)}" * bool(year)
                 for year, (low, high) in ranges[ranges["min"] < ranges["max"]].iterrows()
             ]
             if moving:

@@ -12,10 +12,6 @@ CLEAR = 10
 _MODELS = {"regression": "Regression", "t": "Multivariate t", "volatility": "Continuous volatility"}
 
 
-def rule(name: str) -> str:
-    return {"adjusted_bic": "adjusted BIC"}.get(name, name.upper())
-
-
 def lead(rows: pd.DataFrame) -> float:
     """By how much the best mixture of several components beats the best model without groups."""
     sound = rows[~rows["degenerate"].astype(bool)]

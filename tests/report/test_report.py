@@ -202,3 +202,16 @@ def test_disclosure_leaves_out_records_and_small_counts(awkward_study, study):
             assert not table.isin([small, closed.levels[2], "unit7"]).any(axis=None), name
         for count in {"rows", "units"} & set(table):
             assert not table[count].between(1, 19).any(), name
+
+
+def test_earlier_figures_go_even_if_the_work_folder_went_first(write_study, run_in_process):
+    frame = pd.DataFrame({"income": np.random.default_rng(0).lognormal(0, 0.5, 200)})
+    config = write_study(frame, {"inequality": {"confidence": 0.975}}, {"country": "old"})
+    output = config.parent / "results"
+    run_in_process(config, report=True)
+    assert "97.5% interval" in (output / "report.html").read_text()
+    assert list(output.glob("figures/*old*")) and list(output.glob("manuscript/*old*"))
+    shutil.rmtree(output / "work")
+    config.write_text(config.read_text().replace("country: old", "country: new"))
+    run_in_process(config, report=True)
+    assert not list(output.glob("*/*-old.*"))

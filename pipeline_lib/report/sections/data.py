@@ -71,7 +71,7 @@ def draw_boxes(figure: "Figure", boxes: pd.DataFrame, axis: str) -> None:
 
 
 def _first_recipe(rows: pd.DataFrame, results: Results) -> pd.DataFrame:
-    """Recipes with one method make the same draws; show a fitted model's if there is one."""
+    """Show one recipe: a fitted model's if there is one."""
     names = sorted(rows["recipe"].unique(), key=lambda n: results.config.cleaning[n].heaping)
     return rows[rows["recipe"] == names[0]] if names else rows
 

@@ -21,7 +21,10 @@ _PARAMETERS = {"mu": "μ", "sigma": "σ", "mean": "Mean income", "sd": "SD of in
 
 def _rule(results: Results) -> str:
     options = results.options("mixture")
-    return models.RULES.get(options.select) or f"the rule of a {options.min_share:.0%} least share"
+    return (
+        models.RULES.get(options.select)
+        or f"the rule of a {100 * options.min_share:g}% least share"
+    )
 
 
 def method(results: Results) -> str:
@@ -31,7 +34,8 @@ def method(results: Results) -> str:
         f"recipe “{options.cleaning}”, by weighted maximum likelihood from many starts. The number "
         f"of components is chosen by {_rule(results)}, and they are ordered by mean income. "
         "Standard errors and percentile intervals are the bootstrap's, for that number of "
-        "components. Where an error exceeds its estimate, the interval stands in square brackets."
+        "components; without one, errors are the observed information's. Where an error exceeds "
+        "its estimate, the interval stands in square brackets."
     )
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pipeline_lib.analyses.base.tables import ALL
+from pipeline_lib.analyses.base.tables import ALL, EXCLUSIONS
 from pipeline_lib.analyses.modes import DENSITY, LOCATIONS, MODES, UNIMODALITY
 from pipeline_lib.report import common, style, wording
 from pipeline_lib.report.blocks import Block, FigureBlock, Finding, Scope, TableBlock
@@ -189,12 +189,15 @@ def blocks(results: Results) -> Iterator[Block]:
     return common.each_scope(results, _country, _cell)
 
 
-def _incomes(results: Results) -> str:
+def _tested(results: Results, country: Scope) -> str:
+    """Unlike the models, the test takes zeros and cannot take top-coded rows."""
     recipe = results.config.cleaning[results.options("modes").cleaning]
     kept = {"all": "all", "nonnegative": "non-negative", "positive": "positive"}[recipe.keep]
     steps = ["redistributed for rounding"] * (recipe.heaping != "none")
     steps += [f"without the {end} {100 * cut:g}%" for end, cut in recipe.trim if cut]
     steps += ["capped"] * recipe.cap.active
+    coded = results.rows(EXCLUSIONS, country, group=ALL, analysis="modes", reason="top-coded")
+    steps += ["without the top-coded"] * bool(len(coded))
     return f"{kept} incomes, {wording.listing(steps)}" if steps else f"{kept} incomes as reported"
 
 
@@ -205,7 +208,9 @@ def summary(results: Results, country: Scope) -> str:
         + f" in {wording.listing(map(wording.year, rows['year']))}" * bool(rows["year"].any())
         for (modes, selected), rows in tests.groupby(["modes", "selected"])
     ]
-    return f"For {_incomes(results)}, Zhu's test finds {'; '.join(clauses)}." * bool(clauses)
+    return f"For {_tested(results, country)}, Zhu's test finds {'; '.join(clauses)}." * bool(
+        clauses
+    )
 
 
 def findings(results: Results) -> Iterator[Finding]:
@@ -220,7 +225,7 @@ def findings(results: Results) -> Iterator[Finding]:
         )
         verdict = "rejects" if rejects else "does not reject"
         text = (
-            f"For {_incomes(results)}, "
+            f"For {_tested(results, Scope(*country))}, "
             f"and unlike the adaptive test, the excess-mass test {verdict} a single mode in {when}."
         )
         yield Finding(Scope(*country), text)

@@ -10,7 +10,7 @@ from pipeline_lib.analyses.base.curves import SAMPLE_DENSITY
 from pipeline_lib.analyses.base.tables import ALL, DECOMPOSITION
 from pipeline_lib.analyses.cleaning.account import CELLS
 from pipeline_lib.analyses.subpopulations import tables
-from pipeline_lib.report import common, style, wording
+from pipeline_lib.report import common, models, style, wording
 from pipeline_lib.report.blocks import Block, FigureBlock, Finding, Scope, TableBlock
 from pipeline_lib.report.results import Results
 
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 TITLE = "Subpopulations"
 _FEW_ROWS = 1000
 _NUMBERS = ("no", "one", "two", "three", "four", "five", "six")
-_FAMILIES = {"burr": "Singh-Maddala", "dagum": "Dagum", "gb2": "GB2", "loglogistic": "log-logistic"}
 _PARAMETERS = {"share": "Share", "mean": "Mean", "gini": "Gini", "mld": "MLD", "theil": "Theil"}
 
 
@@ -29,7 +28,7 @@ def method(results: Results) -> str:
     return (
         "Five single families compete with mixtures on the body of the positive incomes, "
         "by a BIC that respects weights and clusters. Components that overlap closely, or hold "
-        f"under {results.options('subpopulations').min_share:.0%}, only shape a group and are "
+        f"under {100 * results.options('subpopulations').min_share:g}%, only shape a group and are "
         "merged. A further group needs strong evidence under every redraw of rounded incomes, and "
         "the count changes between years only where the data demand it. “One population” means "
         "that the shape of the distribution shows no groups, not that people are alike."
@@ -49,7 +48,7 @@ def described(row: Any) -> str:
 
 
 def _model(row: Any) -> str:
-    name = _FAMILIES.get(row.family, row.family)
+    name = models.model_name(row.family)
     return name if row.components == 1 else f"{row.components:.0f} {name}s"
 
 

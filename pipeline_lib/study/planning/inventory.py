@@ -88,6 +88,10 @@ class _Reading:
                     return inventory
         return None
 
+    def unless_read(self, cores: int) -> Inventory:
+        """Workers that failed may have finished it first."""
+        return self.recalled() or self.read(cores)
+
     def read(self, cores: int, workers: Workers | None = None) -> Inventory:
         from pipeline_lib.survey.dataset import map_cells  # the readers are slow to import
 
@@ -125,33 +129,23 @@ def check_names(cells: list[StoredCell]) -> None:
             )
 
 
-def _seconds(readings: list[_Reading]) -> list[float]:
-    return [sum(reading_seconds(f, f.stat().st_size) for f in own.files) for own in readings]
-
-
-def _due(readings: list[_Reading], known: dict[str, Inventory]) -> list[_Reading]:
-    """Those still to be read, once all that have a current record are added to ``known``."""
-    for reading in readings:
-        if reading.name not in known and (found := reading.recalled()):
-            known[reading.name] = found
-    return [reading for reading in readings if reading.name not in known]
+def _read(due: list[_Reading], cores: int, workers: Workers | None) -> list[Inventory]:
+    """A worker takes a whole dataset; but the files of a lone one are shared out."""
+    if workers and len(due) == 1 and due[0].separable:
+        return [due[0].read(cores, workers)]
+    seconds = [sum(reading_seconds(f, f.stat().st_size) for f in own.files) for own in due]
+    return on_workers(_Reading.read, due, seconds, workers) or list(
+        in_processes(_Reading.unless_read, due, seconds, cores)
+    )
 
 
 def take_inventory(study: Study, cores: int = 1, workers: Workers | None = None) -> Inventory:
-    """Read what changed and store its cells. Bad input raises before any result is touched.
-
-    A worker takes a whole dataset; but the files of a lone one are shared out.
-    """
+    """Read what changed and store its cells. Bad input raises before any result is touched."""
     readings = [_Reading.of(study, name) for name in study.config.datasets]
-    known: dict[str, Inventory] = {}
-    due = _due(readings, known)
-    if workers and len(due) == 1 and due[0].separable:
-        fresh = [due[0].read(cores, workers)]
-    elif not (fresh := on_workers(_Reading.read, due, _seconds(due), workers) or []):
-        due = _due(due, known)  # the workers may have finished some before one failed
-        fresh = list(in_processes(_Reading.read, due, _seconds(due), cores))
-    known |= {reading.name: own for reading, own in zip(due, fresh, strict=True)}
-    parts = [known[reading.name] for reading in readings]
+    known = [reading.recalled() for reading in readings]
+    due = [reading for reading, own in zip(readings, known, strict=True) if own is None]
+    fresh = iter(_read(due, cores, workers))
+    parts = [own or next(fresh) for own in known]
     cells = [cell for part in parts for cell in part.cells]
     check_names(cells)
     return Inventory(cells, {name: hash_ for part in parts for name, hash_ in part.inputs.items()})

@@ -71,7 +71,8 @@ class Plan:
 
     def _sources(self, cell: StoredCell) -> list[Source]:
         count = 1
-        if self.study.config.datasets[cell.key.dataset].columns.implicate:
+        # `check` plans for cells that it does not store.
+        if cell.digest and self.study.config.datasets[cell.key.dataset].columns.implicate:
             about = pq.read_schema(cell.file(self.study)).metadata[b"cell"]
             count = json.loads(about)["implicates"]
         return [Source(cell.key, cell.digest, n if count > 1 else None) for n in range(count)]

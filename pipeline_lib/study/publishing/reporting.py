@@ -22,13 +22,16 @@ from pipeline_lib.study.publishing.result_files import intact, publish, sha256
 Workers = Callable[[bool], Evaluator]
 """Told whether the work is worth starting a cluster for."""
 
-_RECORD = "work/report_files.json"
-"""Hashes of what was written, and of each figure's content. Snakemake never removes this one."""
+_RECORD = ".report_files.json"
+"""Hashes of what was written, and of each figure's content. It must outlast work/, or figures
+that the config no longer allows would stay."""
+_FIRST_RECORD = "work/report_files.json"  # of release 0.1.0
 
 
 def _record(output: Path) -> dict[str, Any]:
-    with suppress(OSError, ValueError):
-        return storage.read_json(output / _RECORD)
+    for name in (_RECORD, _FIRST_RECORD):
+        with suppress(OSError, ValueError):
+            return storage.read_json(output / name)
     return {"files": {}, "figures": {}}
 
 

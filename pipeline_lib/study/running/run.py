@@ -26,6 +26,7 @@ from pipeline_lib.study.publishing import manifest, reporting
 from pipeline_lib.study.publishing.collect import collect
 from pipeline_lib.study.running import jobs, lock, shared_plan, work_files
 from pipeline_lib.study.running.progress import Display
+from pipeline_lib.survey.cell import period_name
 
 if TYPE_CHECKING:
     from pipeline_lib.cluster.running import Cluster
@@ -238,9 +239,10 @@ class Run:
         """The analyses that failed in the stored results, a line each."""
         if not (self.study.output / COLLECTED).exists():
             return []
+        line = "{analysis}, {dataset} {country}{when}, group {group}: {message}"
         return [
-            "{analysis}, {dataset} {country} {year}, group {group}: {message}".format(**failure)
-            for failure in manifest.read(self.study.output)["failures"]
+            line.format(**own, when=f" {period_name(own['year'])}" * bool(own["year"]))
+            for own in manifest.read(self.study.output)["failures"]
         ]
 
     def _close_cluster(self) -> None:

@@ -41,9 +41,9 @@ def method(results: Results) -> str:
         "redistributed incomes where those are rounded. Each split adds up exactly, and is "
         "accounting: it identifies no cause. Standard errors, in parentheses, follow the survey's "
         f"design and a panel's pairing of units. Bands hold a whole curve with "
-        f"{options.confidence:.0%} confidence. One distribution is said to dominate only if it is "
-        "significantly higher at every fifth percentile from 5 to 95, and at second order in the "
-        "mean too; “not established” does not mean that the two are equal."
+        f"{100 * options.confidence:g}% confidence. One distribution is said to dominate only "
+        "if it is significantly higher at every fifth percentile from 5 to 95, and at second "
+        "order in the mean too; “not established” does not mean that the two are equal."
     )
 
 

@@ -16,7 +16,7 @@ from pipeline_lib.analyses.explanatory.tables import (
     REGRESSION,
     RIVALS,
 )
-from pipeline_lib.report import common, rivals, style, wording
+from pipeline_lib.report import common, models, rivals, style, wording
 from pipeline_lib.report.blocks import Block, FigureBlock, Finding, Scope, TableBlock
 from pipeline_lib.report.results import Results
 from pipeline_lib.report.sections.explanatory import sentences
@@ -37,9 +37,9 @@ def method(results: Results) -> str:
         f"“{options.cleaning}”, and ordered by their mean μ. The chance of belonging to each "
         "follows an ordered probit in the covariates: a positive coefficient moves people towards "
         "the richer components, other things being equal. It describes, and does not show a cause. "
-        f"The number of components is chosen by {rivals.rule(options.select)}. Coefficients are in "
-        "units of the probit's error, whose meaning changes with that number; marginal effects are "
-        "easier to compare. Components can also be mere steps along a slope, so the mixtures "
+        f"The number of components is chosen by {models.RULES[options.select]}. Coefficients are "
+        "in units of the probit's error, whose meaning changes with that number; marginal effects "
+        "are easier to compare. Components can also be mere steps along a slope, so the mixtures "
         "compete with a regression that has no groups, but a curved mean, a varying spread and "
         "skewed errors."
     )
@@ -74,7 +74,7 @@ def _choice(results: Results, country: Scope) -> TableBlock:
     note = "* Selected. Lower is better."
     note += " † Degenerate, so not chosen." * any("†" in entry for entry in text)
     note += " ‡ Its Gini is far from the sample's." * any("‡" in entry for entry in text)
-    title = f"{rivals.rule(rule)} by the number of components".replace("adjusted", "Adjusted")
+    title = f"{models.sentence(models.RULES[rule])} by the number of components"
     return TableBlock(title, table, country, note, "explanatory_choice")
 
 

@@ -30,7 +30,7 @@ def subject(name: str) -> str:
 def line_name(line: Poverty, value: float | None = None) -> str:
     """The poverty line, or another ``value`` of the same kind."""
     if line.amount:
-        return f"{value or line.amount:,g}"
+        return f"{value or line.amount:,.12g}"
     return f"{100 * (value or line.fraction):.3g}% of the {line.of}"
 
 

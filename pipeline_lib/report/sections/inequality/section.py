@@ -37,9 +37,9 @@ def method(results: Results) -> str:
     errors = f"come from {count:,} bootstrap replications" if count else "are linearised"
     precision = (
         f"Standard errors {errors} under the survey's strata and clusters, or come from its "
-        f"replicate weights. The {options.confidence:.0%} intervals allow for an index's skewness "
-        "and stay within its range. Years count as independent samples unless the dataset follows "
-        "the same units."
+        f"replicate weights. The {100 * options.confidence:g}% intervals allow for an index's "
+        "skewness and stay within its range. Years count as independent samples unless the dataset "
+        "follows the same units."
     )
     if count:
         precision += (

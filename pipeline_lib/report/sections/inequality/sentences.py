@@ -112,7 +112,7 @@ def level_and_trend(results: Results, country: Scope, name: str | None = None) -
     def limits(row: Mapping[Any, Any], unit: str) -> str:
         factor, unit = (100, unit) if name == "fgt(0)" else (1, "")
         text = wording.interval(factor * row["lower"], factor * row["upper"])
-        return f"{confidence:.0%} interval {text}{unit}"
+        return f"{100 * confidence:g}% interval {text}{unit}"
 
     changes = changes_of(results, country, name)
     overall = (changes["from_year"] == first["year"]) & (changes["year"] == last["year"])

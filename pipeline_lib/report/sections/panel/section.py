@@ -14,7 +14,7 @@ from pipeline_lib.analyses.panel.tables import (
     PATTERNS,
     RIVALS,
 )
-from pipeline_lib.report import common, rivals, style, wording
+from pipeline_lib.report import common, models, rivals, style, wording
 from pipeline_lib.report.blocks import Block, FigureBlock, Finding, Scope, TableBlock
 from pipeline_lib.report.results import Results
 from pipeline_lib.report.sections.panel import details, figures, sentences
@@ -42,9 +42,8 @@ _COUNTRIES_A_FIGURE = 15
 
 def method(results: Results) -> str:
     options = results.options("panel")
-    rule = rivals.rule(options.select)
-    if options.select == "share":
-        rule = f"stopping before one holds under {100 * options.min_share:g}%"
+    by_share = f"stopping before one holds under {100 * options.min_share:g}%"
+    rule = models.RULES.get(options.select, by_share)
     units = "the units with a positive income in every wave"
     if options.records == "all":
         units = "all units, with absent waves taken as missing at random"
