@@ -11,12 +11,11 @@ from pipeline_lib.bayes.model import Rows
 from pipeline_lib.numerics import lanes
 from pipeline_lib.numerics.arrays import Floats
 from pipeline_lib.numerics.compile import kernel
-from pipeline_lib.numerics.special import normal_log_tails
+from pipeline_lib.numerics.special import LOG_ROOT_TWO_PI, normal_log_tails
 from pipeline_lib.numerics.vector import dot, exp, log, uniform
 
 _BLOCK = 512  # rows at a time, so that the work arrays stay in the first-level cache
 _MANY = 32  # above this count, a multinomial draw is faster than a draw for each copy
-_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
 @kernel
@@ -67,7 +66,7 @@ def _row_chances(theta: Floats, x: Floats, running: Floats, log_density: Floats)
         log_density[i] = -math.inf
         running[0, i] = 0.0
     for k in range(theta.shape[1]):
-        constant = theta[0, k] - 0.5 * theta[2, k] - _LOG_ROOT_TWO_PI
+        constant = theta[0, k] - 0.5 * theta[2, k] - LOG_ROOT_TWO_PI
         mu, curvature, own = theta[1, k], -0.5 * exp(-theta[2, k]), running[k + 1]
         for i in range(x.size):
             term = constant + curvature * (x[i] - mu) * (x[i] - mu)
@@ -91,7 +90,7 @@ def _row_chances(theta: Floats, x: Floats, running: Floats, log_density: Floats)
 def _row_densities(theta: Floats, x: Floats, total: Floats, log_density: Floats) -> None:
     """The log densities alone, which take one exponential fewer. ``total`` is scratch space."""
     for k in range(theta.shape[1]):
-        constant = theta[0, k] - 0.5 * theta[2, k] - _LOG_ROOT_TWO_PI
+        constant = theta[0, k] - 0.5 * theta[2, k] - LOG_ROOT_TWO_PI
         mu, curvature = theta[1, k], -0.5 * exp(-theta[2, k])
         if k == 0:
             for i in range(x.size):

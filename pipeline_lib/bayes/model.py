@@ -79,9 +79,8 @@ class Model:
         """Takes a log-likelihood of log incomes to one of incomes."""
 
         counts = whole_counts(weights)
-        ends = np.column_stack([sample.lower[censored], sample.upper[censored]])
-        ends, interval = np.unique(ends, axis=0, return_inverse=True)
-        totals = (np.bincount(interval.ravel(), each[censored]) for each in (weights, counts))
+        ends, interval = sample.intervals()
+        totals = (np.bincount(interval, each[censored]) for each in (weights, counts))
         with np.errstate(divide="ignore"):
             intervals = np.column_stack([np.log(ends) - self.centre, *totals])
         exact = np.flatnonzero(~censored)

@@ -103,5 +103,5 @@ def density_bands(draws: LognormalMixture, grid: Floats, confidence: float) -> l
 
 def chance_of_rise(before: Floats, after: Floats) -> float:
     """The share of all pairs of draws, from independent posteriors, in which the later is above."""
-    before, after = np.sort(before[~np.isnan(before)]), after[~np.isnan(after)]
+    before, after = (np.sort(own[~np.isnan(own)]) for own in (before, after))
     return float(np.searchsorted(before, after).mean() / before.size)

@@ -164,7 +164,7 @@ def decompose_inequality(
     if sources is not None:
         amounts, names = given.amounts(sources, "sources")
         if "sources" in given.absent:
-            given.require("sources")
+            given.require("sources", "count them as none")
             del given.absent["sources"]
             amounts = np.nan_to_num(amounts)
             given.notes.note("warning", "A missing amount of a source counts as none.")
@@ -172,6 +172,8 @@ def decompose_inequality(
     codes, labels = {}, pd.Index([])
     if groups is not None:
         codes["groups"], labels = given.kept_groups(given.groups(groups))
+        if "all" in list(labels):
+            raise InputError("groups has the label 'all', which names the whole sample. Rename it.")
     sample, options = given.sample(values), Options.model_validate({"poverty_line": vars(line)})
     lined = Profile(sample, Request(_INDICES, line)).line > 0
     if not lined:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from pipeline_lib.analyses.inequality.analysis import ALL_PAIRS_UP_TO
+from pipeline_lib.analyses.inequality.analysis import LORENZ_LEVELS, pairs_of
 from pipeline_lib.analyses.inequality.options import Options
 from pipeline_lib.calls.base import frames
 from pipeline_lib.calls.base.arguments import (
@@ -30,9 +30,9 @@ from pipeline_lib.errors import EstimationError, InputError
 from pipeline_lib.inequality.cautions import cautions
 from pipeline_lib.inequality.empirical import PovertyLine
 from pipeline_lib.inequality.measurement import Measurement, measure, upset_by_heaps
-from pipeline_lib.inequality.pareto_tail import ParetoTail
+from pipeline_lib.inequality.pareto_tail import Tails
 from pipeline_lib.inequality.profile import Grouped, Measures, Profile, Request
-from pipeline_lib.numerics.arrays import Floats, Ints
+from pipeline_lib.numerics.arrays import Ints
 from pipeline_lib.report import style, wording
 from pipeline_lib.sampling.intervals import Intervals
 from pipeline_lib.sampling.replication import replicate
@@ -46,7 +46,6 @@ POVERTY_LINE = (
     'The line of the ``fgt`` indices, as ``{"amount": 9000}`` or ``{"fraction": 0.5, "of": '
     '"mean"}``. By default it is 60% of the median of all rows.'
 )
-_LORENZ = np.arange(1, 20) / 20
 _FEW_ROWS = 10
 
 
@@ -79,13 +78,15 @@ class InequalityResult(Result):
         return {name: own.copy for name, own in self._frames.items()} | {"lorenz": self._lorenz}
 
     def _lorenz(self) -> pd.DataFrame:
-        found = measure(self._sample, Request([], lorenz=list(_LORENZ)), confidence=self.confidence)
-        return frames.labelled(found.sample.lorenz[0].columns(), population_share=_LORENZ)
+        found = measure(self._sample, Request([], lorenz=LORENZ_LEVELS), confidence=self.confidence)
+        return frames.labelled(
+            found.sample.lorenz[0].columns(), population_share=list(LORENZ_LEVELS)
+        )
 
     def _draw(self, axes: Axes) -> None:
         curve, drawn = self._lorenz(), axes.get_legend_handles_labels()[1]
         # Several results may share the axes.
-        people, look = np.r_[0, _LORENZ, 1], style.line(max(len(drawn) - 1, 0))
+        people, look = np.r_[0, LORENZ_LEVELS, 1], style.line(max(len(drawn) - 1, 0))
         middle, low, high = (np.r_[0, curve[name], 1] for name in ("estimate", "lower", "upper"))
         if "Equality" not in drawn:
             axes.plot([0, 1], [0, 1], color=style.FAINT, label="Equality")
@@ -124,12 +125,6 @@ def grouped_draws(
     redrawn = redraw(sample, stream, notes, for_indices=True)
     cut = {name: own[redrawn.origin] for name, own in codes.items()}
     return [Grouped(draw, cut) for draw in redrawn.draws]
-
-
-def _pairs(count: int) -> list[tuple[int, int]]:
-    """All pairs of groups; of many, each against the first."""
-    pairs = combinations(range(1, count + 1), 2)
-    return [pair for pair in pairs if count <= ALL_PAIRS_UP_TO or pair[0] == 1]
 
 
 def _blocks(
@@ -177,28 +172,20 @@ def qualify(found: Measurement, groups: pd.Index, notes: Notes) -> None:
 
 
 def _tail(
-    sample: Sample, request: Request, count: int | None, stream: Stream, given: Given
+    versions: list[Sample], request: Request, count: int | None, stream: Stream, given: Given
 ) -> dict[str, pd.DataFrame]:
     warning = "Top-coded incomes enter the indices as reported, which may understate inequality."
-    indices = [index for index in request.indices if not index.upset_by_heaps]
     try:
-        tail = ParetoTail(sample, request.keep_zeros)
-        found = tail.estimates(indices)
+        tails = Tails(versions, request.indices, request.keep_zeros)
+        found = tails.estimates()
     except EstimationError as reason:
         given.notes.note("warning", f"{warning} {reason}")
         return {}
-
-    def statistic(number: int) -> Floats:
-        return tail.values(indices, sample.weights * sample.design.multipliers(stream, number))
-
     if count is not None:
-        smooth = np.zeros(found.values.size, bool)
-        found = found.replicated(replicate(statistic, range(count)), 0.0, smooth)
+        found = tails.estimates(replicate(partial(tails.replicate, stream), range(count)))
     given.notes.note("warning", f'{warning} table("pareto_tail") has them with a fitted tail.')
-    names = ["pareto_slope", *(index.name for index in indices)]
-    return {
-        "pareto_tail": frames.labelled(found.intervals(given.confidence).columns(), index=names)
-    }
+    columns = found.intervals(given.confidence).columns()
+    return {"pareto_tail": frames.labelled(columns, index=tails.names)}
 
 
 @public(
@@ -243,9 +230,12 @@ def measure_inequality(
     codes, labels = {}, pd.Index([])
     if groups is not None:
         codes["groups"], labels = given.kept_groups(given.groups(groups))
-        request = replace(request, groups=members(labels), pairs=_pairs(labels.size))
+        request = replace(
+            request, groups=members(labels), pairs=pairs_of(range(1, labels.size + 1))
+        )
     sample, draws, replicates = given.sample(values, top_code), [], None
-    if upset_by_heaps(request).indices:
+    coded = top_code is not None and sample.censored.any()
+    if coded or upset_by_heaps(request).indices:
         draws = grouped_draws(sample, codes, stream, given.notes)
     whole, stream = Grouped(sample, codes), stream.child("design")
     if count:
@@ -261,8 +251,8 @@ def measure_inequality(
         given.notes.count_failures(int(failed.max()), count or 0, "an index")
     made = _frames(found, labels, given.notes)
     qualify(found, labels, given.notes)
-    if top_code is not None and sample.censored.any():
-        made |= _tail(sample, request, count, stream, given)
+    if coded:
+        made |= _tail([draw.sample for draw in draws] or [sample], request, count, stream, given)
     return InequalityResult(
         rows=sample.size,
         poverty_line=float(found.profile.line),

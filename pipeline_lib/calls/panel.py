@@ -12,7 +12,7 @@ import pandas as pd
 from pipeline_lib.analyses.panel import tables
 from pipeline_lib.calls.base import frames, misreadings
 from pipeline_lib.calls.base.arguments import as_replications, as_starts, as_word
-from pipeline_lib.calls.base.columns import Column, Data, Table
+from pipeline_lib.calls.base.columns import Column, Data, Table, blank_as_missing
 from pipeline_lib.calls.base.given import Given
 from pipeline_lib.calls.base.notes import Notes
 from pipeline_lib.calls.base.public import public
@@ -164,7 +164,9 @@ def fit_panel(
     )
     starts, count, stream = as_starts(starts), as_replications(replications), Stream.from_seed(seed)
     values, waves = given.waves(income)
-    states = None if state is None else given.series(state, "state").to_numpy(object)
+    states = (
+        None if state is None else blank_as_missing(given.series(state, "state")).to_numpy(object)
+    )
     rows = given.rows
     panel = as_panel(rows.of(values), None, None if states is None else rows.of(states))
     panel = replace(panel, weights=rows.weights, design=rows.design, frequency=rows.frequency)

@@ -63,7 +63,8 @@ def redraw(sample: Sample, stream: Stream, notes: Notes, for_indices: bool = Fal
     method='"model" draws each income from a fitted model of the rounding; "uniform" spreads it '
     'evenly over the coarsest base that divides it; "none" changes nothing.',
     weights="Survey weights, for the model. Their scale does not matter.",
-    top_code="Incomes from this amount up are not moved.",
+    top_code='Incomes above it are not moved. Under "model", those that only rounded up to it are '
+    "redrawn below it.",
     spikes='"keep" or "spread": what happens to a pile that rounding does not explain.',
 )
 def redistribute(

@@ -73,6 +73,10 @@ class Recipe(Settings):
         "none", description="What the cell's incomes are divided by."
     )
 
+    def for_brackets(self) -> "Recipe":
+        """Without the steps that need every amount."""
+        return self.model_copy(update={"trim": Trim(), "cap": Cap()})
+
     @property
     def redistribution(self) -> "Recipe":
         """Its first step alone, which recipes can share; the model's, if it has none."""

@@ -10,7 +10,6 @@ from pipeline_lib.cleaning.bases import Heaps, find_heaps
 from pipeline_lib.cleaning.remainders import round_parts
 from pipeline_lib.cleaning.rounding import RoundingModel
 from pipeline_lib.cleaning.tally import Tally
-from pipeline_lib.errors import InputError, nearest
 from pipeline_lib.numerics.arrays import Floats, Ints, Mask
 from pipeline_lib.numerics.digits import significant
 from pipeline_lib.sampling.sample import as_floats, as_weights
@@ -142,10 +141,6 @@ def redistribute(
     coarsest base that divides it; "none" changes nothing. ``spikes`` is "keep" or "spread". Zeros,
     negative and missing values, and a sample without heaping, come back as they were.
     """
-    if method not in METHODS:
-        raise InputError(f"Unknown method '{method}'. {nearest(str(method), METHODS)}")
-    if spikes not in ("keep", "spread"):
-        raise InputError(f"spikes must be 'keep' or 'spread', not {spikes!r}.")
     values = as_floats(income, "income")
     fitted = Redistribution.fit(values, as_weights(weights, values.size), method, top_code)
     return fitted.draw(Stream.from_seed(seed).generator(), spread_spikes=spikes == "spread")

@@ -77,7 +77,7 @@ def fit_family(sample: Sample, family: str) -> DistributionFit:
     sample.require(LEAST_ROWS, "A distribution")
     likelihood = Likelihood(sample, family)
     names = likelihood.family.names
-    if sample.censored.all() and np.unique(sample.lower).size <= len(names):
+    if len(names) > sample.most_parameters:
         raise NotApplicableError(f"The {family} family needs {len(names) + 1} brackets at least.")
     peak = likelihood.best()
     theta, free = peak.theta, likelihood.free(peak.theta)

@@ -36,11 +36,9 @@ class Likelihood:
         sd = float(np.sqrt(weighted.variance(logs, spread.weights)))
         self.family = FAMILIES[family](float(np.exp(centre)), sd, float(sample.upper.min()))
         self.lower, self.upper = np.array(self.family.bounds().T, dtype=float, order="C")
-        self._censored = censored = sample.censored
+        self._censored = sample.censored
         self._income, self._logs = sample.income / self.family.unit, np.log(sample.income) - centre
-        pairs = np.column_stack([sample.lower[censored], sample.upper[censored]])
-        limits, interval_of = np.unique(pairs, axis=0, return_inverse=True)
-        self._interval_of = interval_of.ravel()
+        limits, self._interval_of = sample.intervals()
         self._limits = np.vstack([limits, sample.window]) if sample.truncated else limits
 
     def _data(self, weights: Floats) -> _Data:

@@ -11,7 +11,6 @@ from pipeline_lib.inequality.terms import Terms, over_draws
 from pipeline_lib.numerics.arrays import Floats
 from pipeline_lib.sampling.intervals import Estimates, Intervals, combine_draws
 from pipeline_lib.sampling.sample import Sample
-from pipeline_lib.sampling.streams import Stream
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +64,8 @@ def measure(
     profile = Profile(sample, request)
     estimates = profile.estimates(errors)
     if errors and replicates is None and profile.design.factors is not None:
-        design, unused = profile.design, Stream(0)
-        numbers = range(len(profile.design.factors))
-        replicates = np.array([profile.replicate(design.multipliers(unused, n)) for n in numbers])
+        factors = map(profile.design.replicate_factors, range(len(profile.design.factors)))
+        replicates = np.array([profile.replicate(own) for own in factors])
     if errors and replicates is not None:
         estimates = _replicated(profile, estimates, replicates)
     own = estimates.refilled(block.intervals(confidence) for block in estimates)

@@ -1,6 +1,7 @@
 """Indices of a top-coded sample whose censored rows are replaced by a fitted Pareto tail."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from pipeline_lib.inequality.indices import Index
 from pipeline_lib.inequality.influence import Influence, entropy_influence
 from pipeline_lib.numerics import weighted
 from pipeline_lib.numerics.arrays import Floats, Ints
-from pipeline_lib.sampling.intervals import Estimates
+from pipeline_lib.sampling.intervals import Estimates, combine_draws
 from pipeline_lib.sampling.linearisation import Linearisation
 from pipeline_lib.sampling.sample import Sample
+from pipeline_lib.sampling.streams import Stream
 
 LEAST_ROWS = 100
 """Exact incomes below the top code from which the slope is estimated."""
@@ -21,6 +23,12 @@ LEAST_ROWS = 100
 _SURVIVAL = np.append(np.linspace(1, 0, 25)[:-1] ** 2, 0.0)
 _SLICES = -np.diff(_SURVIVAL)
 _STEP = 1e-5
+
+
+def slice_means(survival: Floats, slope: float) -> Floats:
+    """Of a Pareto distribution from 1, between falling upper-tail probabilities."""
+    power = 1 - 1 / slope
+    return np.diff(survival**power) / power / np.diff(survival)
 
 
 class ParetoTail:
@@ -58,8 +66,7 @@ class ParetoTail:
     def _completed(self, slope: float, weights: Floats) -> tuple[Empirical, Ints]:
         """The exact rows and then each code's slices, and the order that sorts them."""
         mass = weighted.totals(self.code_of, weights[self.censored])
-        means = -np.diff(_SURVIVAL ** (1 - 1 / slope)) / (1 - 1 / slope) / _SLICES
-        income = np.append(self.exact.income, np.outer(self.codes, means))
+        income = np.append(self.exact.income, np.outer(self.codes, slice_means(_SURVIVAL, slope)))
         shares = np.append(weights[self.order], np.outer(mass, _SLICES))
         order = np.argsort(income, kind="stable")
         return Empirical(Ranked(income[order]), shares[order]), order
@@ -129,3 +136,40 @@ class ParetoTail:
         ]
         shapes = [ranges.POSITIVE, *(ranges.index_shape(i, completed, 0) for i in indices)]
         return Estimates.from_spreads(values, spreads, linearisation.freedom, shapes)
+
+
+class Tails:
+    """The tail of a sample, or else of each draw of its redistribution.
+
+    As reported, the threshold would sit on a heap and incomes that only rounded up to the code
+    would count as above it. Both make the tail too heavy.
+    """
+
+    def __init__(
+        self, versions: Sequence[Sample], indices: Sequence[Index], keep_zeros: bool
+    ) -> None:
+        self._tails = [ParetoTail(sample, keep_zeros) for sample in versions]
+        self._design = versions[0].design
+        # The others hardly depend on the top.
+        self._indices = [index for index in indices if not index.upset_by_heaps]
+        self.names = ["pareto_slope", *(index.name for index in self._indices)]
+
+    def replicate(self, stream: Stream, number: int) -> Floats:
+        factors = self._design.multipliers(stream, number)
+        return np.concatenate(
+            [t.values(self._indices, t.sample.weights * factors) for t in self._tails]
+        )
+
+    def estimates(self, replicates: Floats | None = None) -> Estimates:
+        """With linearised errors, or else those of these rows of ``replicate``."""
+        found = [tail.estimates(self._indices) for tail in self._tails]
+        if replicates is not None:
+            if not replicates.size:  # none were asked for, or every one failed
+                replicates = np.full((len(replicates), len(found) * len(self.names)), np.nan)
+            smooth, scale = np.zeros(len(self.names), bool), self._design.factor_scale
+            blocks = zip(found, np.split(replicates, len(found), axis=1), strict=True)
+            found = [own.replicated(block, scale, smooth) for own, block in blocks]
+        pooled, first = combine_draws(found), found[0]
+        return replace(
+            pooled, replicates=first.replicates, se_error=first.se_error, failed=first.failed
+        )

@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 
 from pipeline_lib.inequality.empirical import Empirical, Ranked
 from pipeline_lib.inequality.indices import Index, parse_index
+from pipeline_lib.inequality.pareto_tail import slice_means
 from pipeline_lib.numerics import weighted
 from pipeline_lib.numerics.arrays import Floats
 from pipeline_lib.sampling.sample import Sample
@@ -37,8 +38,7 @@ def _cautious(slope: float, rows: float) -> float:
 
 def _pareto(starts: Floats, weights: Floats, slope: float) -> Points:
     """Slices of a Pareto tail from each start, each slice at its own mean."""
-    slices, power = -np.diff(_SURVIVAL), 1 - 1 / slope
-    means = -np.diff(_SURVIVAL**power) / power / slices
+    slices, means = -np.diff(_SURVIVAL), slice_means(_SURVIVAL, slope)
     return np.outer(starts, means).ravel(), np.outer(weights, slices).ravel()
 
 

@@ -22,6 +22,8 @@ from pipeline_lib.sampling.sample import Sample
 T = TypeVar("T")
 U = TypeVar("U")
 _UNKNOWN = (np.nan, np.nan)
+_ByGroup = dict[tuple[int, int], Floats]
+"""By a group's number and an index's place."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,38 +232,40 @@ class Profile:
             for (place, influence), deviations in zip(own.items(), found, strict=True):
                 yield place, domain, influence, deviations
 
+    def _errors(
+        self, values: Measures[Floats], places: Ints, spreads: Floats, kept: _ByGroup
+    ) -> None:
+        """Fill in ``spreads`` for these indices, and ``kept`` with a panel's deviations."""
+        pairs, held = self.request.pairs, _ByGroup()
+        keys = unit_keys(self.design) if self.request.paired else None
+        for group, found in enumerate(values.indices):
+            # Where rows are drawn one by one, groups are independent but for a shared poverty line.
+            deviate = keys is not None or bool(group and pairs and not self.design.is_simple)
+            known = places[np.isfinite(found[places])]
+            earlier = [(n, a) for n, (a, b) in enumerate(pairs, len(self.domains)) if b == group]
+            for place, domain, influence, deviations in self._each(group, known, deviate):
+                if keys is not None and deviations is not None:
+                    kept[group, place] = compact(keys, deviations)
+                spreads[group, place] = domain.linearisation.spread(influence, deviations)
+                own = influence if deviations is None else deviations
+                for number, first in (pair for pair in earlier if (pair[1], place) in held):
+                    if deviations is not None:
+                        error = float(np.linalg.norm(own - held[first, place]))
+                    elif domain is self.whole:
+                        error = domain.linearisation.spread(own - held[first, place])[0]
+                    else:
+                        error = np.hypot(*spreads[[first, group], place, 0])
+                    spreads[number, place] = error, 0
+                if any(first == group for first, _ in pairs):
+                    held[group, place] = own
+
     def _indices(self, values: Measures[Floats], errors: bool) -> list[Estimates]:
         """Of the groups, then of the pairs. A few indices at a time, so that little is held."""
-        request = self.request
-        keys = unit_keys(self.design) if request.paired and errors else None
-        count, firsts = len(self.domains), {first for first, _ in request.pairs}
-        spreads = np.full((count + len(request.pairs), len(request.indices), 2), np.nan)
-        kept: dict[tuple[int, int], Floats] = {}
-        # Where rows are drawn one by one, groups are independent but for a shared poverty line.
-        by_row = self.design.is_simple
+        request, count, kept = self.request, len(self.domains), _ByGroup()
         step, size = self.whole.linearisation.at_once, len(request.indices)
+        spreads = np.full((count + len(request.pairs), size, 2), np.nan)
         for start in range(0, size if errors else 0, step):
-            held: dict[tuple[int, int], Floats] = {}
-            for group in range(count):
-                known = start + np.flatnonzero(np.isfinite(values.indices[group][start:][:step]))
-                deviate = keys is not None or bool(group and request.pairs and not by_row)
-                for place, domain, influence, deviations in self._each(group, known, deviate):
-                    if keys is not None and deviations is not None:
-                        kept[group, place] = compact(keys, deviations)
-                    spreads[group, place] = domain.linearisation.spread(influence, deviations)
-                    own = influence if deviations is None else deviations
-                    for number, (first, second) in enumerate(request.pairs, count):
-                        if second != group or (first, place) not in held:
-                            continue
-                        if deviations is not None:
-                            error = float(np.linalg.norm(own - held[first, place]))
-                        elif domain is self.whole:
-                            error = domain.linearisation.spread(own - held[first, place])[0]
-                        else:
-                            error = np.hypot(*spreads[[first, second], place, 0])
-                        spreads[number, place] = error, 0
-                    if group in firsts:
-                        held[group, place] = own
+            self._errors(values, np.arange(start, min(start + step, size)), spreads, kept)
         found: list[Estimates] = []
         for group, domain in enumerate(self.domains):
             shapes = [

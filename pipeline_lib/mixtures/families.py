@@ -9,7 +9,13 @@ import math
 
 from pipeline_lib.numerics.arrays import Floats
 from pipeline_lib.numerics.compile import kernel
-from pipeline_lib.numerics.special import digamma, gamma_log_tails, normal_log_tails, trigamma
+from pipeline_lib.numerics.special import (
+    digamma,
+    gamma_log_tails,
+    log_between,
+    normal_log_tails,
+    trigamma,
+)
 
 LOGNORMAL, GAMMA = 0, 1
 CODES = {"lognormal": LOGNORMAL, "gamma": GAMMA}
@@ -51,15 +57,13 @@ def natural(family: int, location: float, spread: float, out: Floats) -> None:
 def log_probability(family: int, location: float, spread: float, low: float, high: float) -> float:
     """The log probability that ``x`` lies between ``low`` and ``high``, which may be infinite."""
     if family == LOGNORMAL:
-        below_low, above_low = normal_log_tails((low - location) * math.exp(-spread))
-        below_high, above_high = normal_log_tails((high - location) * math.exp(-spread))
+        first = normal_log_tails((low - location) * math.exp(-spread))
+        second = normal_log_tails((high - location) * math.exp(-spread))
     else:
         shape = math.exp(-2.0 * spread)
-        below_low, above_low = gamma_log_tails(shape, shape * math.exp(low - location))
-        below_high, above_high = gamma_log_tails(shape, shape * math.exp(high - location))
-    if above_low < below_high:
-        return above_low + math.log(-math.expm1(above_high - above_low))
-    return below_high + math.log(-math.expm1(below_low - below_high))
+        first = gamma_log_tails(shape, shape * math.exp(low - location))
+        second = gamma_log_tails(shape, shape * math.exp(high - location))
+    return log_between(first, second)
 
 
 @kernel

@@ -85,10 +85,7 @@ def _result(problem: Problem, found: Search, excluded: Exclusion, effect: float)
 
 def most_components(sample: Sample) -> int:
     """How many components the rows can support; with brackets, what their number identifies."""
-    most = sample.size // ROWS_PER_COMPONENT
-    if sample.censored.all():
-        most = min(most, (sample.brackets or np.unique(sample.lower).size) // 3)
-    return most
+    return int(min(sample.size // ROWS_PER_COMPONENT, (sample.most_parameters + 1) / 3))
 
 
 def fit_sizes(

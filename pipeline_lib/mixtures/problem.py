@@ -61,13 +61,9 @@ class Problem:
         self._range = (logs.min(), logs.max())
         self.x = logs if spread is sample else np.log(sample.income) - self.centre
         self._second = self._second_of(self.x)
-        self._censored = censored = sample.censored
+        self._censored = sample.censored
         self._pseudo_counts = np.array(penalty.counts if penalty else (), dtype=float)
-        # Complex numbers sort as pairs, which finds the distinct intervals in one call.
-        pairs = sample.lower[censored].astype(complex)
-        pairs.imag = sample.upper[censored]
-        pairs, self._interval_of = np.unique(pairs, return_inverse=True)
-        limits = np.column_stack([pairs.real, pairs.imag])
+        limits, self._interval_of = sample.intervals()
         if sample.truncated:
             limits = np.vstack([limits, sample.window])
         with np.errstate(divide="ignore"):

@@ -1,4 +1,4 @@
-"""The one search over starts: finish the leading rough climbs, and keep the best sound peak."""
+"""A search over starts: finish the leading rough climbs, and keep the best sound peak."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -1,4 +1,4 @@
-"""Newton's method with Levenberg-Marquardt damping and bounds: the one maximiser of the package.
+"""Newton's method with Levenberg-Marquardt damping and bounds: the package's one Newton maximiser.
 
 A kernel calls ``maximise`` with another kernel; Python code calls ``maximise.py_func``.
 """

@@ -4,6 +4,8 @@ import math
 
 from pipeline_lib.numerics.compile import kernel
 
+LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
 
 @kernel
 def digamma(x: float) -> float:
@@ -71,3 +73,12 @@ def gamma_log_tails(shape: float, x: float) -> tuple[float, float]:
             break
     above = front - math.log(fraction)
     return math.log1p(-math.exp(above)), above
+
+
+@kernel
+def log_between(low: tuple[float, float], high: tuple[float, float]) -> float:
+    """The log probability between two points, from their log tails, by the smaller ones."""
+    (below_low, above_low), (below_high, above_high) = low, high
+    if above_low < below_high:
+        return above_low + math.log(-math.expm1(above_high - above_low))
+    return below_high + math.log(-math.expm1(below_low - below_high))

@@ -184,11 +184,15 @@ class Design:
         drawn = places.astype(np.int64) + np.repeat(starts, draws)
         return np.bincount(drawn, minlength=self.sizes.sum())
 
+    def replicate_factors(self, number: int) -> Floats:
+        assert self.factors is not None
+        own = self.factors[number]
+        return own if self.factor_columns is None else own[self.factor_columns]
+
     def multipliers(self, stream: Stream, number: int) -> Floats:
         """What replication ``number`` multiplies each row's weight by. Some are zero."""
         if self.factors is not None:
-            own = self.factors[number]
-            return own if self.factor_columns is None else own[self.factor_columns]
+            return self.replicate_factors(number)
         drawn = self.draw_units(stream.generator(number))[self.unit] * self.inflation
         return drawn if self.repeats is None else drawn / self.repeats[self.unit]
 

@@ -75,6 +75,19 @@ class Sample:
     def bracketed(self) -> bool:
         return bool(np.any(self.censored & np.isfinite(self.upper)))
 
+    def intervals(self) -> tuple[Floats, Ints]:
+        """The distinct bounds of the censored rows, in order, and which each of those rows has."""
+        # Complex numbers sort as pairs, far faster than rows do.
+        pairs = self.lower[self.censored].astype(complex)
+        pairs.imag = self.upper[self.censored]
+        pairs, places = np.unique(pairs, return_inverse=True)
+        return np.column_stack([pairs.real, pairs.imag]), places
+
+    @property
+    def most_parameters(self) -> float:
+        """How many a model may have: with brackets alone, one fewer than there are brackets."""
+        return (self.brackets or np.unique(self.lower).size) - 1 if self.censored.all() else np.inf
+
     @property
     def truncated(self) -> bool:
         return self.window[0] > 0 or self.window[1] < np.inf

@@ -119,7 +119,10 @@ class Description:
         return [*parameters * count, *split * len(self._profiler.orders), *repeated]
 
     def _widened(self, values: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        """No replication shows how much rests on the groups' shape. That is a second error."""
+        """No replication shows how much rests on the groups' shape. That is a second error.
+
+        The wider limits move less with the replications, so their Monte Carlo errors still hold.
+        """
         memberships = self._grouping.under_other_shapes()
         others = [np.concatenate(self._parts(self.sample.weights, own)) for own in memberships]
         if not others:

@@ -40,7 +40,10 @@ class Profiler:
         self.ranked = Ranked(sample.income[self.order])
         self.amounts = np.nan if sample.bracketed else 1.0
         values = np.array(list((traits or {}).values())).reshape(-1, len(sample))
-        self.known, self.traits = np.isfinite(values) * 1.0, np.nan_to_num(values)
+        self.known, self.traits = (
+            np.isfinite(values) * 1.0,
+            np.where(np.isfinite(values), values, 0),
+        )
 
     def __call__(self, weights: Floats, membership: Floats) -> Profile:
         mass = membership * weights

@@ -2,8 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from typer.testing import CliRunner
 
 from pipeline_lib.analyses import registry
+from pipeline_lib.cli import app
 
 QUICK = {
     "subpopulations": {"replications": 5, "membership": True},
@@ -205,3 +207,12 @@ def test_the_scf_has_its_reference_values(survey_files, reference, write_study, 
     expected = np.mean(reference["scf_2019"]["gini_by_implicate"])
     assert gini["estimate"] == pytest.approx(expected, abs=1e-6)
     assert gini["se"] == pytest.approx(0.007, abs=0.0005)
+
+
+def test_check_takes_implicates(write_study):
+    frame = pd.DataFrame({"income": np.arange(1.0, 121), "version": np.repeat([1, 2], 60)})
+    columns = {"income": "income", "implicate": "version"}
+    done = CliRunner().invoke(
+        app, ["check", str(write_study(frame, ["inequality"], {"columns": columns}))]
+    )
+    assert done.exit_code == 0, done.exception

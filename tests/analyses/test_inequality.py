@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.incomes import UNIMODAL, at_random
+from pipeline_lib import measure_inequality
 from pipeline_lib.study.publishing.collect import load_errors
 
 LOGS = {"indices": ["mean", "gini"]}
@@ -285,3 +286,55 @@ def test_only_a_cap_is_said_to_understate_inequality(kind, write_study, run_in_p
     tables = run_in_process(config)
     assert ("understates" in messages(tables, "warning")) == (kind == "cap")
     assert ("about right" in messages(tables, "info")) == (kind != "cap")
+
+
+@pytest.mark.parametrize("replications", [None, 20])
+def test_rounding_does_not_fatten_the_pareto_tail(replications, write_study, run_in_process):
+    levels = (np.arange(20_000) + 0.5) / 20_000
+    exact = 40_000 * (levels / (1 - levels)) ** (1 / 2.5)
+    rounded = np.maximum((exact / 5000).round(), 1) * 5000
+    unrounded, call = (
+        measure_inequality(
+            np.minimum(x, 150_000), "gini", top_code=150_000, replications=replications
+        )
+        for x in (exact, rounded)
+    )
+    config = write_study(
+        pd.DataFrame({"income": np.minimum(rounded, 150_000)}),
+        {"inequality": {"indices": ["gini"], "replications": replications}},
+        {"top_code": 150_000},
+    )
+    study = run_in_process(config)["inequality"].query("source == 'pareto_tail'").set_index("index")
+    truth = unrounded.table("pareto_tail")
+    for found in (call.table("pareto_tail"), study):
+        assert (abs(found["estimate"] - truth["estimate"]) < 0.5 * truth["se"]).all()
+        assert (found["se"] / truth["se"]).between(0.5, 2).all()
+
+
+MIXED = {"columns": {"income": "income", "lower": "from", "upper": "to"}}
+
+
+def test_an_open_bracket_among_amounts_is_a_top_code(write_study, run_in_process):
+    income = (np.random.default_rng(0).lognormal(8, 0.5, 3000) / 100).round() * 100
+    top = income >= 6050
+    frame = pd.DataFrame(
+        {"income": np.where(top, np.nan, income), "from": np.where(top, 6050, np.nan)}
+    )
+    config = write_study(
+        frame.assign(to=np.nan), {"inequality": {"indices": ["mean", "median"]}}, MIXED
+    )
+    table = run_in_process(config)["inequality"]
+    mean, median = row(table, source="sample", index="mean"), row(table, source="redistributed")
+    assert mean["estimate"] == pytest.approx(np.minimum(income, 6050).mean())
+    assert median["estimate"] == pytest.approx(np.median(income), abs=50)
+
+
+def test_rounded_amounts_beside_closed_brackets_keep_all_rows(write_study, run_in_process):
+    income = (np.random.default_rng(0).lognormal(8, 0.5, 1500) / 100).round() * 100
+    lower = np.where(np.arange(1500) % 3 == 0, income // 1000 * 1000, np.nan)
+    frame = pd.DataFrame({"income": np.where(lower >= 0, np.nan, income), "from": lower})
+    config = write_study(
+        frame.assign(to=lower + 1000), {"subpopulations": {"replications": 0}}, MIXED
+    )
+    verdict = row(run_in_process(config)["subpopulations"])
+    assert (verdict["rows"], verdict["count"]) == (1500, 1)

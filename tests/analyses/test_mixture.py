@@ -109,3 +109,14 @@ def test_an_equivalence_scale_does_not_multiply_the_brackets(write_study, run_in
     )
     assert tables["mixture_fits"]["components"].tolist() == [1]
     assert tables["notes"]["message"].str.contains("does not depend on the scale").any()
+
+
+def test_a_trimmed_fit_has_no_density_where_incomes_were_cut(write_study, run_in_process):
+    income = np.random.default_rng(0).lognormal(0, 0.5, 1000)
+    options = {"cleaning": "cut", "families": ["lognormal"], "components": 1, "replications": 0}
+    cleaning = {"cut": {"trim": {"bottom": 0.2}}}
+    config = write_study(pd.DataFrame({"income": income}), {"mixture": options}, cleaning=cleaning)
+    curve = run_in_process(config)["mixture_density"].query("component == 0")
+    cut = curve["income"] < np.quantile(income, 0.19)
+    assert cut.any() and not curve["density"][cut].any()
+    assert np.trapezoid(curve["density"], curve["income"]) == pytest.approx(1, abs=0.03)

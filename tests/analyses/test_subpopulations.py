@@ -102,3 +102,12 @@ def test_the_soep_has_one_count_in_all_five_years(tmp_path, run_in_process, seed
     }
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
     assert run_in_process(tmp_path / "config.yaml")["subpopulations"]["count"].tolist() == [1] * 5
+
+
+def test_zeros_that_the_recipe_dropped_still_count_as_left_out(write_study, run_in_process):
+    income = np.r_[np.zeros(100), np.random.default_rng(0).lognormal(8, 0.5, 300)]
+    options = {"cleaning": "smooth", "replications": 0}
+    tables = run_in_process(
+        write_study(pd.DataFrame({"income": income}), {"subpopulations": options})
+    )
+    assert tables["subpopulations"]["left_out"].item() == pytest.approx(0.25)

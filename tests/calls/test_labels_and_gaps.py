@@ -2,7 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline_lib import IncomeshapeWarning, InputError, decompose_inequality, measure_inequality
+from pipeline_lib import (
+    IncomeshapeWarning,
+    InputError,
+    decompose_inequality,
+    fit_explanatory,
+    measure_inequality,
+)
 
 INCOME = np.random.default_rng(0).lognormal(0, 0.5, 200)
 
@@ -29,3 +35,19 @@ def test_arrow_backed_codes_are_labels():
         for kind in (float, "float64[pyarrow]")
     )
     pd.testing.assert_frame_equal(plain, arrow)
+
+
+@pytest.mark.parametrize("kind", ["str", "object", "category"])
+def test_an_empty_covariate_is_missing_and_no_level(kind):
+    blank, absent = (
+        pd.DataFrame({"area": ["a", gap, "b", "a"] * 50}, dtype=kind) for gap in ("", None)
+    )
+    found, expected = (fit_explanatory(INCOME, own, 2, seed=0) for own in (blank, absent))
+    assert (found.rows, found.loglik) == (150, expected.loglik)
+
+
+def test_a_label_comes_back_whole_and_cannot_be_the_whole_samples():
+    with pytest.warns(IncomeshapeWarning, match="'not selected here'"):
+        measure_inequality(INCOME, "gini", groups=["not selected here"] * 5 + ["other"] * 195)
+    with pytest.raises(InputError, match="'all'"):
+        decompose_inequality(INCOME, groups=["all", "some"] * 100)

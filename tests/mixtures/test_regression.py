@@ -133,3 +133,11 @@ def test_a_larger_mixture_that_fits_worse_is_noted():
     fits = [SimpleNamespace(components=k, loglik=v) for k, v in enumerate([-9, -5, -6, -6], 1)]
     note_falling("mixture", fits, out)
     assert "of 3 components fits worse than that of 2" in out.frame(NOTES)["message"].item()
+
+
+def test_a_top_code_beyond_the_cut_changes_nothing_in_the_contest():
+    income = np.random.default_rng(0).lognormal(10, 0.6, 4000)
+    plain, coded = (
+        rival.body(as_sample(income, None, top)) for top in (None, np.sort(income)[-40])
+    )
+    assert_allclose([coded.lower, coded.upper], [plain.lower, plain.upper])

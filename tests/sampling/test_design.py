@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from pipeline_lib.errors import EstimationError
+from pipeline_lib.numerics.vector import uniform
 from pipeline_lib.sampling.design import Design
 from pipeline_lib.sampling.replication import p_value, precision, replicate, stack
 from pipeline_lib.sampling.streams import Stream
@@ -109,3 +110,17 @@ def test_counts_have_the_variance_of_the_expanded_rows():
     assert counted.degrees_of_freedom == expanded.degrees_of_freedom
     totals = [counted.multipliers(Stream(1), n) @ (values * counts) for n in range(4000)]
     assert np.var(totals) == pytest.approx(variance.item(), rel=4 * np.sqrt(2 / 4000))
+
+
+@pytest.mark.parametrize("sizes", [[2] * 40, [3, 7, 50], [900]])
+def test_a_keyed_draw_counts_the_first_arrivals_in_each_stratum(sizes):
+    design = Design.build(np.repeat(range(len(sizes)), sizes), keys=keys(np.arange(sum(sizes))))
+    for seed in range(20):
+        salt = np.random.default_rng(seed).integers(2**64, size=1, dtype=np.uint64)[0]
+        gaps = [[-np.log(uniform(key ^ salt, n)) for n in range(12)] for key in design.keys]
+        expected = [
+            np.bincount(np.argsort(times, axis=None)[: len(times) - 1] // 12, minlength=len(times))
+            for times in np.split(np.cumsum(gaps, axis=1), np.cumsum(sizes)[:-1])
+        ]
+        found = design.draw_units(np.random.default_rng(seed))
+        assert found.tolist() == np.concatenate(expected).tolist()

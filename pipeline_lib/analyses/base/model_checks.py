@@ -54,16 +54,18 @@ def note_light_tail(name: str, family: str, sample: Sample, out: Output) -> None
         )
 
 
-def note_left_out(part: Part, out: Output) -> None:
-    """Count the incomes that are not positive, and warn where they matter.
-
-    The warning covers those too that the recipe had already dropped.
-    """
-    out.exclude(part.sample().positive()[1])
+def share_not_positive(part: Part) -> float:
+    """Of the weight before the recipe, which may have dropped those rows."""
     rows = part.cell().rows
     if part.grouping is not None:
         rows = rows[rows[GROUP + part.grouping] == part.level]
-    share = weighted.mean((rows["income"] <= 0).to_numpy(float), rows["weight"].to_numpy())
+    return weighted.mean((rows["income"] <= 0).to_numpy(float), rows["weight"].to_numpy())
+
+
+def note_left_out(part: Part, out: Output) -> None:
+    """Count the incomes that are not positive, and warn where they matter."""
+    out.exclude(part.sample().positive()[1])
+    share = share_not_positive(part)
     if share >= _MATTERS:
         out.note(
             "warning",

@@ -132,7 +132,9 @@ def _version(part: Part) -> tuple[Floats, Cuts]:
         income, entry = versions.load_version(Path(part.clean_file), part.draw, part.grouping)
         return income, Cuts(**entry["cuts"])
     cell, file, recipe = part.cell(), Path(part.borrowed.file), part.borrowed.recipe
-    income = versions.load_version(file, part.draw, None)[0]
+    amounts = versions.load_version(file, part.draw, None)[0]
+    recipe = recipe.for_brackets() if np.isnan(amounts).any() else recipe
+    income = versions.with_stand_ins(cell, amounts)
     cuts = versions.cut(cell, income, recipe)[0]
     return versions.after_steps(cell, income, recipe, cuts), cuts
 
@@ -159,4 +161,9 @@ def _load(part: Part) -> tuple[Sample, Ints]:
         window=(max(cuts.low, 0.0) / cuts.divisor, cuts.high / cuts.divisor),
         frequency=cell.frequency,
     )
-    return whole.take(kept), np.flatnonzero(kept)
+    sample = whole.take(kept)
+    if len(brackets) and not sample.bracketed:
+        # An open bracket among amounts is a top code, and its stand-ins must not pass for incomes.
+        unknown = cell.rows["income"].isna().to_numpy()[kept]
+        sample = replace(sample, income=np.where(unknown, sample.lower, sample.income))
+    return sample, np.flatnonzero(kept)

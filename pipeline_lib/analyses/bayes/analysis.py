@@ -210,7 +210,9 @@ def _changes(before: list[Any], after: list[Any], options: Options) -> dict[str,
     with np.errstate(invalid="ignore"):
         gaps = np.array([new.draws - old.draws for old, new in pairs]).T
     summary = summarise(gaps, options.confidence, options.chains)
-    errors = summary.errors | {"probability": error_of_mean((gaps > 0) * 1.0, options.chains)}
+    errors = summary.errors | {
+        "probability": error_of_mean((gaps > 0).astype(float), options.chains)
+    }
     keys = [(n.dataset, n.country, n.year, n.group, old.year, n.index) for old, n in pairs]
     return (
         dict(zip(CHANGES.key_columns, zip(*keys, strict=True), strict=True))

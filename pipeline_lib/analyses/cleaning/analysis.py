@@ -13,7 +13,7 @@ from pipeline_lib.analyses.base.part import SIZES
 from pipeline_lib.analyses.base.tables import Output, load_tables, save_tables
 from pipeline_lib.analyses.cleaning import account
 from pipeline_lib.analyses.cleaning.draws import FOUND_BASES, FOUND_SPIKES
-from pipeline_lib.cleaning.recipe import Cap, Recipe, Trim
+from pipeline_lib.cleaning.recipe import Recipe
 from pipeline_lib.cleaning.steps import Cuts, Step
 from pipeline_lib.cleaning.tally import observations
 from pipeline_lib.errors import NotApplicableError
@@ -30,7 +30,7 @@ def _for_brackets(name: str, recipe: Recipe, out: Output) -> Recipe:
         )
     if recipe.cap.active:
         out.note("warning", f"Incomes in brackets cannot be capped; the recipe '{name}' does not.")
-    return recipe.model_copy(update={"trim": Trim(), "cap": Cap()})
+    return recipe.for_brackets()
 
 
 def _account_for_draws(name: str, recipe: Recipe, cell: Cell, draws: Path, out: Output) -> Step:

@@ -74,8 +74,7 @@ def _kept(fitted: Redistribution) -> dict[str, pa.Table]:
     return {_HEAPS: heaps, _ROUNDED: pa.table({"income": fitted.rounded})}
 
 
-def _recalled(cell: Cell, setting: Recipe, whole: Path) -> Redistribution:
-    stored = load_tables(whole, [_HEAPS, _ROUNDED])
+def _recalled(cell: Cell, setting: Recipe, stored: dict[str, pa.Table]) -> Redistribution:
     (own,), rounded = stored[_HEAPS].to_pylist(), stored[_ROUNDED]["income"].to_numpy()
     bases = tuple(Base(**base) for base in own["bases"])
     heaps = Heaps(bases, tuple(own["suspects"]), own["resolution"])
@@ -103,10 +102,10 @@ def _of_cell(cell: Cell, setting: Recipe, stream: Stream, out: Output) -> dict[s
 
 def _of_groups(cell: Cell, setting: Recipe, stream: Stream, whole: Path) -> dict[str, pa.Table]:
     """The rows of a small group keep the whole cell's draws."""
-    numbers = [row["draw"] for row in list_versions(whole) if row["draw"] > 0]
-    if not (numbers and cell.columns(GROUP).size):
+    if not (stored := load_tables(whole, [_HEAPS, _ROUNDED])):
         return {}
-    fitted, versions = _recalled(cell, setting, whole), Versions()
+    fitted, versions = _recalled(cell, setting, stored), Versions()
+    numbers = [row["draw"] for row in list_versions(whole) if row["draw"] > 0]
     for grouping, column in cell.columns(GROUP).items():
         draws = {number: load_version(whole, number, None)[0].copy() for number in numbers}
         for level in column.cat.categories:

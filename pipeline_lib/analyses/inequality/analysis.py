@@ -1,6 +1,6 @@
 """Inequality, polarisation and poverty in the sample, by group and over the years."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -51,8 +51,8 @@ TABLES = (
 )
 READS_DRAWS = True
 
-_LORENZ_LEVELS = tuple(np.arange(1, 20) / 20)
-ALL_PAIRS_UP_TO = 8
+LORENZ_LEVELS = tuple(np.arange(1, 20) / 20)
+_ALL_PAIRS_UP_TO = 8
 
 
 def _groupings(parts: list[Part]) -> list[str]:
@@ -63,12 +63,15 @@ def _levels(whole: Part, grouping: str) -> pd.Index:
     return whole.cell().rows[GROUP + grouping].cat.categories
 
 
-def _pairs(parts: list[Part]) -> Iterator[tuple[int, int]]:
+def pairs_of(groups: Sequence[int]) -> list[tuple[int, int]]:
     """All pairs of a grouping; with many levels, each against the first."""
+    few = len(groups) <= _ALL_PAIRS_UP_TO
+    return list(combinations(groups, 2)) if few else [(groups[0], other) for other in groups[1:]]
+
+
+def _pairs(parts: list[Part]) -> Iterator[tuple[int, int]]:
     for grouping in _groupings(parts):
-        own = [number for number, part in enumerate(parts) if part.grouping == grouping]
-        few = len(own) <= ALL_PAIRS_UP_TO
-        yield from combinations(own, 2) if few else ((own[0], other) for other in own[1:])
+        yield from pairs_of([n for n, part in enumerate(parts) if part.grouping == grouping])
 
 
 def _request(parts: list[Part], options: Options, linked: bool = False) -> Request:
@@ -77,7 +80,7 @@ def _request(parts: list[Part], options: Options, linked: bool = False) -> Reque
         parse_indices(options.indices),
         PovertyLine(**options.poverty_line.model_dump()),
         options.keep_zeros,
-        _LORENZ_LEVELS,
+        LORENZ_LEVELS,
         [(name, _levels(parts[0], name).get_loc(level)) for name, level in groups],
         list(_pairs(parts)),
         parse_indices(options.decompose),
@@ -196,7 +199,7 @@ def _summarise(
     for number, (part, lorenz) in enumerate(zip(parts, found.sample.lorenz, strict=True)):
         own = Output(out.analysis, part.group)
         curve = tables.columns(tables.LORENZ, lorenz)
-        own.add(tables.LORENZ, population_share=_LORENZ_LEVELS, **curve)
+        own.add(tables.LORENZ, population_share=LORENZ_LEVELS, **curve)
         _add_exclusions(found.profile.domains[number], options, own)
         for caution in cautions(found.profile, number, heaps=not found.redistributed):
             own.note("info" if number else "warning", caution)

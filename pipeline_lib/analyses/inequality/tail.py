@@ -1,38 +1,32 @@
 """What a top code does to the sample indices, and the indices with a Pareto tail in its place."""
 
-import numpy as np
+from functools import partial
 
 from pipeline_lib.analyses.base.job import Job, contained
 from pipeline_lib.analyses.base.part import Part
 from pipeline_lib.analyses.base.tables import Output
 from pipeline_lib.analyses.inequality.options import Options
 from pipeline_lib.analyses.inequality.tables import add_indices
-from pipeline_lib.inequality.indices import Index, parse_indices
-from pipeline_lib.inequality.pareto_tail import ParetoTail
+from pipeline_lib.inequality.indices import parse_indices
+from pipeline_lib.inequality.pareto_tail import Tails
 from pipeline_lib.numerics.arrays import Floats
 from pipeline_lib.sampling.replication import Statistic
 from pipeline_lib.sampling.streams import Stream
 
 
-def _indices(options: Options) -> list[Index]:
-    """Those that the top of the distribution enters, beside the polarisation indices."""
-    return [index for index in parse_indices(options.indices) if not index.upset_by_heaps]
+def _tails(part: Part, options: Options) -> Tails:
+    versions = [own.sample() for own in part.draws(for_indices=True) or [part]]
+    return Tails(versions, parse_indices(options.indices), options.keep_zeros)
 
 
 def _statistic(part: Part, options: Options, stream: Stream) -> Statistic:
-    sample, indices = part.sample(), _indices(options)
-    tail = ParetoTail(sample, options.keep_zeros)
-    return lambda n: tail.values(indices, sample.weights * sample.design.multipliers(stream, n))
+    return partial(_tails(part, options).replicate, stream)
 
 
 def _summarise(part: Part, options: Options, replicates: Floats) -> Output:
-    sample, indices, out = part.sample(), _indices(options), Output("inequality", part.group)
-    found = ParetoTail(sample, options.keep_zeros).estimates(indices)
-    if options.replications == 0 or len(replicates):
-        smooth = np.zeros(found.values.size, bool)
-        found = found.replicated(replicates, sample.design.factor_scale, smooth)
-    names = ["pareto_slope", *(index.name for index in indices)]
-    add_indices(out, "pareto_tail", names, found.intervals(options.confidence))
+    tails, out = _tails(part, options), Output("inequality", part.group)
+    found = tails.estimates(replicates if options.replications == 0 or len(replicates) else None)
+    add_indices(out, "pareto_tail", tails.names, found.intervals(options.confidence))
     return out
 
 

@@ -120,6 +120,7 @@ def _add_inequality(
 def _add_density(sample: Sample, mixture: Mixture, out: Output) -> None:
     grid, kept = income_grid(sample), np.diff(mixture.cdf(sample.window))
     parts = np.exp(mixture.component_logpdf(grid)) * mixture.shares / kept
+    parts[(grid < sample.window[0]) | (grid > sample.window[1])] = 0
     for number, density in enumerate([parts.sum(axis=1), *parts.T]):
         out.add(DENSITY, family=mixture.family, component=number, income=grid, density=density)
 

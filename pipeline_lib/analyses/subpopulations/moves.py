@@ -76,10 +76,10 @@ def add_moves(job: Job, years: list[Year], numbers: list[list[int]], out: Output
         with contained(notes, minor=True):
             if sorted(named[0]) != sorted(named[1]):
                 raise NotApplicableError("No transitions: the two years' subpopulations differ.")
-            if (
-                len(named[0]) > 1
-                and not (facts := job.tasks.run(Part.facts, both[1].part)).bracketed
-            ):
+            if len(named[0]) < 2:
+                return notes
+            earlier, facts = job.tasks.map(Part.facts, [(own.part,) for own in both])
+            if not (earlier.bracketed or facts.bracketed):
                 replicates = job.tasks.replicate(
                     *(_statistic, both, named, job.resampling),
                     count=facts.replications(both[0].options.replications),

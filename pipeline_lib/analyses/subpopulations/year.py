@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from pipeline_lib.analyses.base.curves import add_histogram, income_grid
+from pipeline_lib.analyses.base.model_checks import share_not_positive
 from pipeline_lib.analyses.base.part import Part, group_name
 from pipeline_lib.analyses.base.splits import add_splits
 from pipeline_lib.analyses.base.tables import Output, expected_rows
@@ -105,7 +106,7 @@ class _Writer:
     def verdict(self, stream: Stream) -> None:
         year, found, out = self.year, self.found, self.out
         ruling, alone, model = year.ruling, rule(year.contest), found.models[0]
-        left_out, (word, p_value) = year.part.sample().positive()[1], found.verdict(ruling, stream)
+        left_out, (word, p_value) = share_not_positive(year.part), found.verdict(ruling, stream)
         outliers = found.outliers()
         out.add(
             tables.VERDICTS,
@@ -118,13 +119,13 @@ class _Writer:
             mode_p_value=p_value,
             design_effect=year.contest.effect,
             rows=self.sample.size,
-            left_out=left_out.weight_share,
+            left_out=left_out,
             outliers=outliers.rows,
             outlier_share=outliers.weight_share,
             **vars(ruling),
         )
-        out.exclude(left_out)
-        if left_out.weight_share >= _NOTABLE:
+        out.exclude(year.part.sample().positive()[1])
+        if left_out >= _NOTABLE:
             out.note("warning", "The verdict leaves out incomes of zero or less: 2% or more.")
         for warning in found.cautions():
             out.note("warning", warning)

@@ -49,6 +49,13 @@ def _floats(values: pd.Series, argument: str) -> Floats:
         raise InputError(f"{argument} must hold numbers only: {error}.") from None
 
 
+def blank_as_missing(values: pd.Series) -> pd.Series:
+    """Stata's missing text is empty."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return values.cat.remove_categories([""] if "" in list(values.cat.categories) else [])
+    return values.mask(values == "") if values.dtype.kind in "OU" else values
+
+
 class Columns:
     """A call's columns, each in the row order of the first that is read."""
 
@@ -189,9 +196,7 @@ class Columns:
 
     def labels(self, value: Any, argument: str, sort: bool = False) -> tuple[Ints, pd.Index]:
         """Each row's code, -1 where it is missing, and the labels in sorted or first order."""
-        values = self.series(value, argument)
-        if values.dtype.kind in "OU":  # Stata's missing text is empty
-            values = values.mask(values == "")
+        values = blank_as_missing(self.series(value, argument))
         try:
             # Given a Series, pandas makes room for as many labels as there are rows.
             plain = isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf"

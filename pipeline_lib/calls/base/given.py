@@ -10,7 +10,7 @@ import pandas as pd
 
 from pipeline_lib.calls.base import misreadings
 from pipeline_lib.calls.base.arguments import as_flag, as_number, as_top_code, as_word
-from pipeline_lib.calls.base.columns import Column, Columns, Data, Table
+from pipeline_lib.calls.base.columns import Column, Columns, Data, Table, blank_as_missing
 from pipeline_lib.calls.base.design import design_of
 from pipeline_lib.errors import InputError
 from pipeline_lib.numerics.arrays import Floats, Ints, Mask
@@ -95,7 +95,7 @@ class Given(Columns):
                 column.head(100).nunique()
             except (TypeError, NotImplementedError):
                 raise InputError(f"covariates: '{name}' must hold numbers or labels.") from None
-        return frame
+        return frame.apply(blank_as_missing)
 
     def groups(self, value: Column, argument: str = "groups") -> tuple[Ints, pd.Index]:
         """Labels that are few enough to tabulate, in sorted order."""
@@ -112,13 +112,13 @@ class Given(Columns):
         used, codes = np.unique(self.rows.of(groups[0]), return_inverse=True)
         return codes, groups[1][used]
 
-    def require(self, argument: str) -> Mask:
+    def require(self, argument: str, effect: str = "leave them out") -> Mask:
         """The rows that lack it, if the user has agreed to drop them."""
         rows = self.absent[argument]
         if not self._drops:
             raise InputError(
                 f"{argument} is missing in {rows.sum():,} of {self.size:,} rows. Fill those in, or "
-                "pass missing='drop' to leave them out."
+                f"pass missing='drop' to {effect}."
             )
         return rows
 

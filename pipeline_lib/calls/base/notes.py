@@ -9,7 +9,8 @@ from pipeline_lib.analyses.base.tables import Level, Output
 from pipeline_lib.errors import EstimationError
 
 _REWORDED = {
-    "selected ": "",
+    "The selected ": "The ",
+    "the selected ": "the ",
     ", or `cap` them in the recipe": "",
     "`keep_zeros: true`": "`keep_zeros=True`",
     "'sources'": "`sources`",

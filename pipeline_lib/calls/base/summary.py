@@ -7,10 +7,10 @@ from html import escape
 
 import pandas as pd
 
+from pipeline_lib.calls.base.frames import INTERVAL
 from pipeline_lib.report import wording
 
 _MOST_LINES = 40
-_INTERVAL = ("estimate", "se", "lower", "upper")
 _CELL = "padding:2px 18px 2px 0;white-space:nowrap;text-align:"
 
 
@@ -48,7 +48,7 @@ class Summary:
             columns["estimate (se)"] = wording.estimates(frame)
             limits = list(map(wording.interval, frame["lower"], frame["upper"]))
             columns[f"{100 * self._confidence:g}% interval"] = limits
-        for name, column in frame.drop(columns=list(_INTERVAL), errors="ignore").items():
+        for name, column in frame.drop(columns=INTERVAL, errors="ignore").items():
             write = wording.number if column.dtype.kind == "f" else _text
             columns[str(name)] = list(map(wording.p_value if name == "p_value" else write, column))
         return [tuple(columns), *zip(*columns.values(), strict=True)]

@@ -178,6 +178,7 @@ def _check(years: Any, between: Any, ids: Any, subpopulations: bool, counted: bo
     "quantiles into composition and structure. That split leaves out rows that lack one.",
     poverty_line='As ``{"amount": 9000}`` or ``{"fraction": 0.5, "of": "mean"}``. By default it '
     "is 60% of each year's median.",
+    missing=ARGUMENTS["missing"] + " Rows without a year are counted in a warning instead.",
     replications="Bootstrap replications for the split by subpopulation; 0 for no errors.",
 )
 def decompose_change(

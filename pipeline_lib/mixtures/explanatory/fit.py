@@ -82,7 +82,7 @@ class ExplanatoryFit:
     tied: bool
     """Two neighbouring components have the same μ: only their order keeps them from crossing."""
     degenerate: bool
-    """Every start ended with a component on a chance cluster of a few rows."""
+    """A component is a chance cluster of a few rows, and no sound peak was found."""
     adjusted_bic: float
     """BIC for a sample worth ``rows / design_effect`` independent rows."""
     design_effect: float

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline_lib.mixtures.explanatory.normal import LOG_ROOT_TWO_PI, density_and_tail, interval
+from pipeline_lib.mixtures.explanatory.normal import density_and_tail, interval
 from pipeline_lib.numerics import lanes
 from pipeline_lib.numerics.arrays import Floats
 from pipeline_lib.numerics.compile import kernel
 from pipeline_lib.numerics.newton import maximise
+from pipeline_lib.numerics.special import LOG_ROOT_TWO_PI
 from pipeline_lib.numerics.vector import exp, log
 
 _BLOCK = 128  # rows at a time, so that the work arrays stay in the cache

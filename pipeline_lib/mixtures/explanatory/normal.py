@@ -7,10 +7,9 @@ from numpy.polynomial import chebyshev
 from scipy.special import erfcx
 
 from pipeline_lib.numerics.compile import kernel, scalar
-from pipeline_lib.numerics.special import normal_log_tails
+from pipeline_lib.numerics.special import LOG_ROOT_TWO_PI, log_between, normal_log_tails
 from pipeline_lib.numerics.vector import exp
 
-LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 REACH = 15.0
 """Beyond it nothing changes, which keeps products of tails clear of slow subnormal numbers."""
 
@@ -42,12 +41,7 @@ def density_and_tail(z: float) -> tuple[float, float]:
 @kernel
 def interval(low: float, high: float) -> tuple[float, float, float, float, float]:
     """The log probability P of an interval, then ``[z^m φ(z)] / P`` from high to low, m = 0..3."""
-    below_low, above_low = normal_log_tails(low)
-    below_high, above_high = normal_log_tails(high)
-    if above_low < below_high:
-        log_mass = above_low + math.log(-math.expm1(above_high - above_low))
-    else:
-        log_mass = below_high + math.log(-math.expm1(below_low - below_high))
+    log_mass = log_between(normal_log_tails(low), normal_log_tails(high))
     left = math.exp(-0.5 * low * low - LOG_ROOT_TWO_PI - log_mass)
     right = math.exp(-0.5 * high * high - LOG_ROOT_TWO_PI - log_mass)
     a, b = low if left > 0.0 else 0.0, high if right > 0.0 else 0.0

@@ -11,6 +11,7 @@ from pipeline_lib.mixtures.explanatory.model import SCALES, Marginal, Parameters
 from pipeline_lib.mixtures.problem import Peak, spread_floor
 from pipeline_lib.numerics import weighted
 from pipeline_lib.numerics.arrays import Floats, Ints, Mask
+from pipeline_lib.sampling.counts import observations
 from pipeline_lib.sampling.sample import Sample
 
 LARGEST_COEFFICIENT = 50.0
@@ -33,7 +34,7 @@ class Problem:
         if scale not in SCALES:
             raise InputError(f"Unknown scale '{scale}'. {nearest(str(scale), SCALES)}")
         self.sample, weights = sample, sample.weights
-        self.counts = weights if sample.frequency else np.ones(len(sample))
+        self.counts = observations(sample)
         self.shift = weighted.mean(sample.income, weights) if scale == "log1p" else 0.0
         self.shifted = replace(
             sample,
@@ -64,8 +65,7 @@ class Problem:
         data, censored = self.exact, self.sample.censored
         even = np.searchsorted(np.linspace(*self._range, _INCOME_BINS // 2) + _TIE, data.value)
         bins = _ranks(data.value, self.counts, _INCOME_BINS // 2) + even
-        limits = np.column_stack([data.low[censored], data.high[censored]])
-        bins[censored] = _INCOME_BINS + np.unique(limits, axis=0, return_inverse=True)[1].ravel()
+        bins[censored] = _INCOME_BINS + self.sample.intervals()[1]
         return bins
 
     def binned(self, direction: Floats) -> Data:

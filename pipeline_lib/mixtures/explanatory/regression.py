@@ -15,12 +15,12 @@ from pipeline_lib.mixtures.explanatory.covariates import independent
 from pipeline_lib.mixtures.explanatory.effects import Effects
 from pipeline_lib.mixtures.explanatory.fit import Rows
 from pipeline_lib.mixtures.explanatory.likelihood import Data
-from pipeline_lib.mixtures.explanatory.normal import LOG_ROOT_TWO_PI
 from pipeline_lib.mixtures.explanatory.problem import Problem
 from pipeline_lib.mixtures.problem import Peak
 from pipeline_lib.numerics import weighted
 from pipeline_lib.numerics.arrays import Floats, Ints, Mask
 from pipeline_lib.numerics.newton import maximise
+from pipeline_lib.numerics.special import LOG_ROOT_TWO_PI
 
 LOCATION, SCALE, SKEW, TAILS = range(4)
 _LIMITS = np.array([1e3, 5.0, 2.0, 1.2])  # of a coefficient in each predictor

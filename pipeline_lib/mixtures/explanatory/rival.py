@@ -49,7 +49,9 @@ def body(sample: Sample) -> Sample:
     """Of the outer incomes it is known only that they lie beyond a cut. Brackets stay."""
     low, high = weighted.quantiles(sample.income, sample.weights, [_TAIL, 1 - _TAIL])
     below, above = sample.upper < low * (1 - 1e-9), sample.lower > high * (1 + 1e-9)
-    below, above = (side & (sample.upper == sample.lower) for side in (below, above))
+    # A top code beyond the cut gives way to it, or rows below the code would seem to exceed it.
+    exact = ~sample.censored
+    below, above = below & exact, above & (exact | (not sample.bracketed))
     return replace(
         sample,
         lower=np.select([below, above], [0.0, high], sample.lower),
