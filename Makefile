@@ -34,7 +34,7 @@ generated: $(INSTALLED)
 validation: $(INSTALLED)
 	$(BIN)/python -m docs.validate
 
-# All of them take about an hour; `make bench ONLY="mixture modes"` redoes some.
+# All of them take about two hours; `make bench ONLY="mixture modes"` redoes some.
 bench: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet -r envs/benchmarks.txt
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -39,7 +39,7 @@ def _study(folder: Path, cells: int) -> Path:
     return folder / "config.yaml"
 
 
-def measure(cells: int = 20) -> list[Figure]:
+def measure(cells: int = 300) -> list[Figure]:
     """Start-up is part of it, so the driver's share falls as ``cells`` rises."""
     with tempfile.TemporaryDirectory() as folder:
         run = run_command("run", _study(Path(folder), cells), "--cores", "2")

@@ -68,6 +68,7 @@ def run(
     study = locate(config, output)
     # Only a first run is sure to need workers.
     if study.config.cluster.kind == "local" and not (dry_run or context.obj or study.work.exists()):
+        study.provide_cache()
         nursery.start()
     from pipeline_lib.study.running.workflow import run_study
 

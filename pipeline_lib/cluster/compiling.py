@@ -21,6 +21,8 @@ from pipeline_lib.cluster.tasks import Evaluator, Tasks
 T = TypeVar("T")
 
 _PAUSE_SECONDS = 0.4
+_RETRY_SECONDS = 8
+"""The other task may have compiled the kernel by then, and still hold the folder."""
 _PATIENCE_SECONDS = 120
 """After this a task compiles for itself, in case the other worker hangs."""
 
@@ -97,7 +99,7 @@ class TakingTurns:
         found = self._evaluator.evaluate(_in_turn, [(function, call) for call in calls], done)
         deadline = time.monotonic() + _PATIENCE_SECONDS
         while waiting := {place: folder for place, (_, folder) in enumerate(found) if folder}:
-            self._wait_for(next(iter(waiting.values())), deadline)
+            self._wait_for(next(iter(waiting.values())), time.monotonic() + _RETRY_SECONDS)
             if time.monotonic() < deadline:
                 again = self._tasks.map(_in_turn, [(function, calls[place]) for place in waiting])
             else:

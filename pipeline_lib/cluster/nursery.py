@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from multiprocessing import forkserver, resource_tracker
 
 from pipeline_lib.cluster import machine
@@ -40,9 +40,10 @@ def start() -> None:
     own = {"PYTHONSAFEPATH": "1", "PYTHONHASHSEED": "1"}
     os.environ.update(machine.ONE_THREAD | machine.KEEP_MEMORY | own)
     forkserver.set_forkserver_preload(_LIBRARIES.split())
-    with deaf_to_interrupts():
+    # Its socket needs a temporary folder with a short path. Without it, workers start afresh.
+    with suppress(OSError), deaf_to_interrupts():
         forkserver.ensure_running()
-    _started = True
+        _started = True
 
 
 def start_method() -> str:

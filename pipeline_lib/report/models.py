@@ -55,9 +55,8 @@ def incomes(results: Results, analysis: str, scope: Scope, years: Iterable[int] 
             kept[year] *= 1 if pd.isna(share) else 1 - share
     shares = [1 - kept[year] for year in years or kept]
     ends = dict.fromkeys(wording.percent(end(shares), int(max(shares) < 0.1)) for end in (min, max))
-    done = {
-        str(step).split()[0] for step in steps["step"]
-    }  # brackets are neither trimmed nor capped
+    # Not the recipe's word for it: brackets are neither trimmed nor capped.
+    done = {str(step).split()[0] for step in steps["step"]}
     text = "trimmed " * ("trim" in done) + "capped " * ("cap" in done) + "positive incomes"
     return text + f" ({' to '.join(ends)} of the weight is left out)" * (max(shares) >= 0.0005)
 

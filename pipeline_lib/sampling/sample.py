@@ -86,7 +86,9 @@ class Sample:
     @property
     def most_parameters(self) -> float:
         """How many a model may have: with brackets alone, one fewer than there are brackets."""
-        return (self.brackets or np.unique(self.lower).size) - 1 if self.censored.all() else np.inf
+        if not self.censored.all():
+            return np.inf
+        return min(self.brackets or np.inf, np.unique(self.lower).size) - 1
 
     @property
     def truncated(self) -> bool:

@@ -9,7 +9,7 @@ from pipeline_lib.starter.draft import Draft
 from pipeline_lib.starter.names import is_named_like_id, named
 from pipeline_lib.starter.profile import Profile
 from pipeline_lib.starter.recognise import Found, note_unused, of_one_format, paths_of
-from pipeline_lib.survey.decoding.archives import pattern_of
+from pipeline_lib.survey.decoding.archives import is_named, pattern_of
 from pipeline_lib.survey.decoding.header import plain
 
 
@@ -23,7 +23,7 @@ def lay_out(found: Sequence[Found], draft: Draft) -> Profile:
     groups = [of_one_format(group) for group in kinds.values()]
     mains = [group for group in groups if _incomes(group[0])] or groups
     main = mains[0]
-    draft.options |= _entry(main, found)
+    draft.options |= _entry(main, found, draft)
     if len(mains) > 1:
         files = [group[0].file.name + " and its like" * (len(group) > 1) for group in mains]
         draft.leave_open("path", "several kinds of file may hold the income.", files[:10])
@@ -32,7 +32,7 @@ def lay_out(found: Sequence[Found], draft: Draft) -> Profile:
     used = list(main)
     for group in (group for group in groups if group is not main):
         if key := _shared_key(main[0], group[0]):
-            joins = [*draft.options.get("join", []), _entry(group, found) | {"key": key}]
+            joins = [*draft.options.get("join", []), _entry(group, found, draft) | {"key": key}]
             try:
                 Profile.of(draft.options | {"join": joins})
             except InputError as error:
@@ -49,7 +49,7 @@ def _incomes(found: Found) -> list[str]:
     return [name for role in ("income", "some income") for name in named(role, found.names, {})]
 
 
-def _entry(group: Sequence[Found], found: Sequence[Found]) -> dict[str, Any]:
+def _entry(group: Sequence[Found], found: Sequence[Found], draft: Draft) -> dict[str, Any]:
     """Members of an archive are told apart by a column."""
     paths = paths_of(group)
     within = [own for own in found if own.file.packed.path in paths]
@@ -60,7 +60,14 @@ def _entry(group: Sequence[Found], found: Sequence[Found]) -> dict[str, Any]:
     telling = [name for name in telling if all(own.has([name]) for own in group)]
     if telling:
         return {"path": paths, "having": telling[:1]}
-    return {"path": paths, "table": pattern_of([str(own.file.packed.member) for own in group])}
+    members = [str(own.file.packed.member) for own in group]
+    if any(is_named(str(own.file.packed.member), pattern_of(members)) for own in others):
+        draft.sentences.append(
+            f"Only {members[0]} is read. Give 'table' a pattern that also fits "
+            f"{', '.join(members[1:10])}, and no other file of the archive."
+        )
+        return {"path": paths, "table": members[0]}
+    return {"path": paths, "table": pattern_of(members)}
 
 
 def _name_years(main: Sequence[Found], draft: Draft) -> None:

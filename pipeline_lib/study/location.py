@@ -1,9 +1,12 @@
 """Where a study's config, results and work files are."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+from platformdirs import user_cache_path
 
 from pipeline_lib.config.load import load_config
 from pipeline_lib.config.model import Config
@@ -30,6 +33,12 @@ class Study:
     def work(self) -> Path:
         """Intermediate files. They hold the survey's records."""
         return self.output / "work"
+
+    def provide_cache(self) -> None:
+        """Snakemake stops if it cannot write to the user's cache, as with a read-only home."""
+        cache = user_cache_path()
+        if not os.access(next(p for p in (cache, *cache.parents) if p.exists()), os.W_OK):
+            os.environ["XDG_CACHE_HOME"] = str(self.work / "cache")
 
 
 def locate(

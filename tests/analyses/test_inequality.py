@@ -323,7 +323,9 @@ def test_an_open_bracket_among_amounts_is_a_top_code(write_study, run_in_process
     config = write_study(
         frame.assign(to=np.nan), {"inequality": {"indices": ["mean", "median"]}}, MIXED
     )
-    table = run_in_process(config)["inequality"]
+    tables = run_in_process(config)
+    assert tables["cells"]["top_coded"].item() == top.sum()
+    table = tables["inequality"]
     mean, median = row(table, source="sample", index="mean"), row(table, source="redistributed")
     assert mean["estimate"] == pytest.approx(np.minimum(income, 6050).mean())
     assert median["estimate"] == pytest.approx(np.median(income), abs=50)

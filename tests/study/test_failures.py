@@ -1,6 +1,7 @@
 """Runs that are killed, interrupted or short of room. Every process here is a real one."""
 
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -135,4 +136,11 @@ def test_a_read_only_install_and_home_just_work(write_study, in_own_mounts, tmp_
         "$@"
     """
     in_own_mounts(script, CHECKOUT, tmp_path, config.parent, *INCOMESHAPE, "run", config)
+    assert tables(config.parent / "results")
+
+
+def test_a_first_run_needs_no_socket_in_the_temporary_folder(write_study, tmp_path):
+    (deep := tmp_path / ("long" * 30)).mkdir()
+    config = write_study(survey([2001]), QUICK, report=SMALL_REPORT)
+    incomeshape("run", config, "--cores", 1, env=os.environ | {"TMPDIR": str(deep)})
     assert tables(config.parent / "results")

@@ -231,13 +231,14 @@ def test_codes_that_differ_in_a_closing_zero_stay_apart_in_filters_and_labels(re
     text = "income,industry\n1,1.1\n2,1.10\n3,1.2\n"
     (cell,) = read(text, filter={"industry": ["1.1", "1.20"]})
     assert cell.rows["income"].tolist() == [1, 3]
+    assert any("other code 1.10" in warning for warning in cell.warnings)
     (cell,) = read(text, groups={"g": {"column": "industry", "labels": {"1.1": "A", "1.10": "B"}}})
     assert cell.rows["group:g"].tolist() == ["A", "B", "1.2"]
 
 
 def test_fiscal_years_are_not_taken_for_months(read):
     with pytest.raises(InputError, match="fiscal year"):
-        read("income,year\n1,2004-05\n2,2011-12\n", columns={"year": "year"})
+        read("income,year\n1,2004-05\n2,2011/12\n", columns={"year": "year"})
     assert len(read("income,year\n1,2011-11\n2,2011-12\n", columns={"year": "year"})) == 2
 
 

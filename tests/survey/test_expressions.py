@@ -112,3 +112,6 @@ def test_the_incomes_missing_codes_hold_for_its_parts_as_sources(read):
     text = "pay,pension\n100,10\n999999,500\n"
     (cell,) = read(text, columns={"income": "total(pay, pension)"}, **keys)
     assert cell.rows[["income", "source:pay"]].to_numpy().tolist() == [[110, 100], [500, 0]]
+    keys["filter"] = {"pay": {"exclude": [999999]}}
+    (cell,) = read(text, columns={"income": "total(pay, pension)"}, **keys)
+    assert cell.rows["income"].tolist() == [110]

@@ -157,7 +157,7 @@ def _load(part: Part) -> tuple[Sample, Ints]:
         lower=lower / divisor,
         upper=upper / divisor,
         brackets=len(brackets),
-        ceiling=top / divisor,
+        ceiling=min(top, versions.open_bracket(cell)) / divisor,
         window=(max(cuts.low, 0.0) / cuts.divisor, cuts.high / cuts.divisor),
         frequency=cell.frequency,
     )

@@ -51,6 +51,16 @@ def load_version(file: Path, draw: int, grouping: str | None) -> tuple[Floats, d
     return load_tables(file, [name])[name]["income"].to_numpy(), entry
 
 
+def open_bracket(cell: Cell) -> float:
+    """Where all incomes are amounts but for "so much or more", that limit; else infinity."""
+    if "lower" not in cell.rows:
+        return np.inf
+    unknown = cell.rows[cell.rows["income"].isna()]
+    alone = unknown["lower"].nunique() == 1 and np.isinf(unknown["upper"]).all()
+    limit = float(unknown["lower"].max())
+    return limit if alone and cell.rows["income"].max() <= limit else np.inf
+
+
 def censoring(cell: Cell, trimmed: bool) -> float:
     """The amount from which incomes are unknown, or infinity.
 

@@ -11,6 +11,7 @@ from pipeline_lib.analyses.base import columns as col
 from pipeline_lib.analyses.base.cells import counts
 from pipeline_lib.analyses.base.part import group_name
 from pipeline_lib.analyses.base.tables import ALL, Output, Table
+from pipeline_lib.analyses.base.versions import open_bracket
 from pipeline_lib.cleaning.recipe import Recipe
 from pipeline_lib.cleaning.steps import Step
 from pipeline_lib.cleaning.tally import observations
@@ -107,7 +108,8 @@ def describe_cell(cell: Cell, out: Output) -> None:
     kinds = {
         "zeros": income == 0,
         "negatives": income < 0,
-        "top_coded": income >= (cell.top_code or np.inf),
+        "top_coded": (income >= (cell.top_code or np.inf))
+        | (np.isnan(income) & (open_bracket(cell) < np.inf)),
         "bracketed": np.isnan(income),
     }
     for grouping, level, rows in groups(cell):

@@ -63,6 +63,8 @@ class Run:
         """Jobs, by analysis."""
         self._long: set[str] = set()
         """The analyses of which a job proved too long for one worker."""
+        self._trials = {name: threading.Semaphore(2 * self.workers) for name in study.config.chosen}
+        """So that few jobs have begun whole by the time that this shows."""
 
     @classmethod
     def open(cls, study: Study, cores: int | None, may_only_look: bool = False) -> "Run":
@@ -209,11 +211,14 @@ class Run:
         with self._starting:
             self._unstarted[stage] -= 1
             alike, waiting = self._unstarted[stage], self._unstarted.total()
-        if waiting < self.workers or stage in self._long:
+        if waiting < self.workers:
             return False
         seconds = min(_WHOLE_SECONDS[alike >= self.workers], self._settings.wall_seconds / 4)
-        if not (done := jobs.analyse_whole(self.plan, file, self.evaluator(), seconds)):
-            self._long.add(stage)
+        with self._trials[stage]:
+            if stage in self._long:
+                return False
+            if not (done := jobs.analyse_whole(self.plan, file, self.evaluator(), seconds)):
+                self._long.add(stage)
         return done
 
     def compute(self, file: str, log: str) -> None:

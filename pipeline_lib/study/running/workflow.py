@@ -9,8 +9,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from platformdirs import user_cache_path
-
 from pipeline_lib import storage
 from pipeline_lib.cluster.machine import ONE_THREAD
 from pipeline_lib.errors import IncomeshapeError, InputError, RunError
@@ -101,13 +99,6 @@ def abandon_run(run: Run) -> None:
             print(f"Error: {reason}", file=sys.stderr)
 
 
-def _provide_cache(study: Study) -> None:
-    """Snakemake stops if it cannot write to the user's cache, as with a read-only home."""
-    cache = user_cache_path()
-    if not os.access(next(p for p in (cache, *cache.parents) if p.exists()), os.W_OK):
-        os.environ["XDG_CACHE_HOME"] = str(study.work / "cache")
-
-
 def _call_snakemake(arguments: list[str], account: io.StringIO | None) -> bool:
     """What Snakemake says goes to ``account``: to memory, which a full disk cannot upset."""
     from snakemake.cli import args_to_api, parse_args
@@ -162,7 +153,7 @@ def run_study(
     ]
     account, log = None if options else io.StringIO(), study.work / "snakemake.log"
     try:
-        _provide_cache(study)
+        study.provide_cache()
         succeeded = _call_snakemake(arguments, account)
     except OSError as error:
         raise run.error or RunError(f"{error}.") from error

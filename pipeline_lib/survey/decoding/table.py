@@ -145,8 +145,7 @@ class Table:
                 np.where(places < 0, labels.codes, places + labels.names.size), names
             )
         if missing:
-            wanted = set(map(comparable, missing))
-            absent = labels.where(self._is_one_of(name, code, wanted) for code in labels.names)
+            absent = self.holds(name, labels, missing)
             labels = Labels(np.where(absent, -1, labels.codes), labels.names)
         return labels
 

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from pipeline_lib.survey.decoding.header import plain
-from pipeline_lib.survey.decoding.labels import as_number
+from pipeline_lib.survey.decoding.labels import as_number, comparable
 from pipeline_lib.survey.decoding.table import Source
 from pipeline_lib.survey.files import DataFile, Holdings
 from pipeline_lib.survey.preparing.derived import Derived, with_expressions
@@ -52,8 +52,15 @@ class Preparation:
         hidden -= set(map(plain, [*source.names, *self._spec.wide]))
         unseen = {name for name in self._spec.missing_in if plain(name) in hidden}
         names = (name for name in named_columns(self._spec) if name not in unseen)
-        seen = {name: codes for name in names if (codes := self._missing(name))}
+        seen = {name: codes for name in names if (codes := self._codes_in_roles(name))}
         return self._spec.model_copy(update={"missing_in": seen})
+
+    def _codes_in_roles(self, name: str) -> list[str]:
+        """A filter must still see a code that it lists, unless that is declared for the column."""
+        own = self._spec.filter.get(name)
+        listed = set(map(comparable, own.values + own.exclude if own else ()))
+        declared = self._spec.missing_in.get(name, [])
+        return [c for c in self._missing(name) if c in declared or comparable(c) not in listed]
 
     def account(self) -> tuple[list[str], list[str]]:
         """The warnings and remarks of all joins."""

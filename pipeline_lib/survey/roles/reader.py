@@ -92,7 +92,7 @@ class Roles:
             if not all(periods) or len({len(str(period)) for period in periods}) != 1:
                 raise
             if len(periods) > 1 and all(
-                c[4:] == f"-{(int(c[:4]) + 1) % 100:02}" for c in codes.names
+                re.fullmatch(f"[-/]{(int(c[:4]) + 1) % 100:02}", c[4:]) for c in codes.names
             ):
                 problem = "this looks like a fiscal year. Give the year in which each one starts."
                 self._refuse(name, codes.codes >= 0, problem)
@@ -140,10 +140,22 @@ class Roles:
         met = {comparable(text) for code in codes for text in (code, labels.get(code, code))}
         return {value for value in values if comparable(value) in met}
 
+    def _look_alikes(self, name: str, listed: list[str]) -> list[str]:
+        """YAML reads 1.10 as 1.1."""
+        short = {value for value in listed if "." in value and value == comparable(value)}
+        codes = list(self.codes(name).names) if short else []
+        return [
+            f"'filter.{name}' lists {value}, and not the file's other code {code}. If you meant "
+            "that one, write it in quotes."
+            for code in codes
+            if (value := comparable(code)) in short and value in codes and code not in listed
+        ]
+
     def filter_doubts(self) -> list[str]:
         """A bound would keep rows with a code that the codebook counts as no amount."""
         doubts = []
         for name, condition in self.spec.filter.items():
+            doubts += self._look_alikes(name, condition.values + condition.exclude)
             column, bounds = self.wave.columns[name], (condition.min, condition.max)
             if column is None or self._is_income(name) or bounds == (None, None):
                 continue
