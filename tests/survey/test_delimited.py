@@ -59,7 +59,7 @@ def test_notations_and_layouts(read, text, expected):
         ("id,income\n", "no rows"),
         ("", "empty"),
         ("<!DOCTYPE html><html>Sign in</html>", "not a table"),
-        (gzip.compress(b"income\n" + b"5\n" * 999)[:-12], "cut short"),
+        (gzip.compress(b"income\n" + b"5\n" * 999, mtime=0)[:-12], "cut short"),
     ],
 )
 def test_faults_are_named(read, text, message):
